@@ -1,0 +1,1 @@
+"""Inference, synthesis and the two algorithms. Nothing here sees the true plant."""

@@ -1,0 +1,1 @@
+"""Scenarios, the plant simulator and runs."""

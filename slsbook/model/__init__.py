@@ -1,0 +1,1 @@
+"""Uncertain systems, networks, polytopes and system responses."""
