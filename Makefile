@@ -1,0 +1,60 @@
+PYTHON ?= python3
+BIN := .venv/bin
+TOOLS := $(BIN)/python -m book._tools
+INSTALLED := .venv/requirements.txt $(BIN)/slsbook
+
+# Chapters and tests run side by side, a core each.
+export OMP_NUM_THREADS ?= 1
+export OPENBLAS_NUM_THREADS ?= 1
+
+.PHONY: book test lint format lab rerun preview bench install clean
+.NOTPARALLEL:
+
+book: $(INSTALLED)
+	rm -rf _build/html _build/.doctrees _build/jupyter_execute
+	$(BIN)/jupyter-book build . --warningiserror --keep-going --quiet
+
+# The browser test reads the built book.
+test: book
+	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(TOOLS) lint
+	$(BIN)/mypy
+
+format: $(INSTALLED)
+	$(if $(CHAPTER),,$(BIN)/ruff format .)
+	$(TOOLS) lint --format $(CHAPTER)
+
+lab: $(INSTALLED)
+	$(TOOLS) notebooks notebooks
+	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter-lab notebooks $(ARGS)
+
+rerun: $(INSTALLED)
+	$(if $(CHAPTER),,$(error name a chapter: make rerun CHAPTER=03-learning SET="seed=1"))
+	@set -f; $(TOOLS) rerun $(CHAPTER) $(SET) $(if $(OUT),--out "$(OUT)") $(if $(SHORT),--short)
+
+preview: $(INSTALLED)
+	$(if $(CHAPTER),,$(error name a chapter: make preview CHAPTER=03-learning))
+	@$(TOOLS) preview $(CHAPTER) $(if $(OUT),--out "$(OUT)") $(if $(STALE),--stale) $(if $(VIEWS),--views $(filter-out none,$(VIEWS)))
+
+bench: $(INSTALLED)
+	$(BIN)/python tests/benchmarks/run.py
+
+install: $(INSTALLED)
+
+clean:
+	rm -rf _build build dist .mypy_cache .pytest_cache .ruff_cache .hypothesis
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+# A copy of the pins that were installed last.
+.venv/requirements.txt: requirements.txt | $(BIN)/python
+	cmp -s $< $@ || $(BIN)/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	cp $< $@
+
+$(BIN)/slsbook: | .venv/requirements.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --editable .

@@ -1,0 +1,28 @@
+// Measurements that book.css cannot make by itself.
+addEventListener("load", async () => {
+  for (const image of document.querySelectorAll(".cell_output figure img")) {
+    if (image.style.width.endsWith("px")) image.style.setProperty("--drawn-width", image.style.width);
+  }
+
+  // Inline maths cannot wrap, so a formula wider than its paragraph gets a line that scrolls.
+  await window.MathJax?.startup?.promise;
+  const observer = new ResizeObserver((entries) => {
+    for (const { target } of entries) {
+      for (const formula of target.querySelectorAll("span.math mjx-math")) {
+        formula.closest("span.math").classList.toggle("too-wide", formula.offsetWidth > target.clientWidth);
+      }
+    }
+  });
+  for (const math of document.querySelectorAll("article span.math")) {
+    const block = math.closest("p, li, dd, h1, h2, h3");
+    if (block && !block.closest("table")) observer.observe(block);
+  }
+
+  const marker = new ResizeObserver((entries) => {
+    for (const { target } of entries) {
+      target.classList.toggle("continues", target.scrollWidth > target.offsetWidth + 2);
+    }
+  });
+  const scrollers = "div.math mjx-container, span.math, .cell_output figure > a, .frame-slider .frames";
+  for (const scroller of document.querySelectorAll(scrollers)) marker.observe(scroller);
+});

@@ -1,0 +1,95 @@
+"""The commands behind `make rerun`, `preview`, `lab`, `lint` and `format`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+import nbformat
+
+from .cache import Cache
+from .chapter import ROOT, BookError, Chapter, chapter_paths, find_page, is_notebook, page_paths
+from .lab import export_notebooks
+from .lint import format_cells, lint_problems
+from .preview import VIEWS, preview
+from .rerun import failed_claims, parse_settings, rerun
+
+
+def _rerun(arguments: argparse.Namespace) -> list[str]:
+    chapter = Chapter.read(find_page(arguments.chapter))
+    settings = parse_settings(arguments.settings)
+    if arguments.short:
+        settings = chapter.short_settings | settings
+    files = rerun(chapter, settings, arguments.out or Path("figures") / chapter.name)
+    print(*files, *failed_claims(nbformat.read(files[0], 4)), sep="\n")
+    return []
+
+
+def _preview(arguments: argparse.Namespace) -> list[str]:
+    path = find_page(arguments.chapter)
+    out = arguments.out or ROOT / "_build" / "preview" / path.stem
+    return preview(path, out, VIEWS if arguments.views == ["all"] else arguments.views, arguments.stale)
+
+
+def _notebooks(arguments: argparse.Namespace) -> list[str]:
+    for path in export_notebooks(chapter_paths(), Cache(ROOT / "_build" / "cache"), arguments.out):
+        print(f"{path} has your changes and was kept; delete it to get a fresh copy")
+    return []
+
+
+def _lint(arguments: argparse.Namespace) -> list[str]:
+    paths = [find_page(name) for name in arguments.chapters] or page_paths()
+    problems = []
+    for path in filter(is_notebook, paths):
+        if arguments.format:
+            format_cells(Chapter.read(path))
+        problems += lint_problems(Chapter.read(path))
+    return problems
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="python -m book._tools")
+    commands = parser.add_subparsers(required=True)
+
+    command = commands.add_parser("rerun", help="run a chapter with other values and save its figures")
+    command.add_argument("chapter")
+    command.add_argument("settings", nargs="*", metavar="name=value")
+    command.add_argument("--out", type=Path)
+    command.add_argument("--short", action="store_true", help="start from the chapter's short settings")
+    command.set_defaults(run=_rerun)
+
+    command = commands.add_parser("preview", help="build, check and photograph one page")
+    command.add_argument("chapter")
+    command.add_argument("--out", type=Path)
+    command.add_argument(
+        "--views", nargs="*", default=["desktop-light", "phone-dark"], choices=[*VIEWS, "all"]
+    )
+    command.add_argument(
+        "--stale", action="store_true", help="reuse results although the package has changed"
+    )
+    command.set_defaults(run=_preview)
+
+    command = commands.add_parser("notebooks", help="write the chapters as notebooks")
+    command.add_argument("out", type=Path)
+    command.set_defaults(run=_notebooks)
+
+    command = commands.add_parser("lint", help="run ruff on the code cells")
+    command.add_argument("chapters", nargs="*")
+    command.add_argument("--format", action="store_true", help="format them first")
+    command.set_defaults(run=_lint)
+    return parser
+
+
+def main(argv: list[str] | None = None) -> int:
+    arguments = _parser().parse_args(argv)
+    try:
+        problems = arguments.run(arguments)
+    except (BookError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    for problem in problems:
+        print(problem)
+    return 1 if problems else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,69 @@
+"""Name every label, page and citation of the book in words, for notebooks that Sphinx never sees."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+
+from pybtex.database import parse_file
+
+from .chapter import BOOK, Chapter, figure_options
+
+_NUMBERED = re.compile(
+    r"^[`:]{3,}\{(?:prf:)?(?P<kind>[a-z-]+)\}(?P<title>.*)\n(?P<options>(?::[\w-]+:.*\n)*)"
+    r"|\$\$ *\((?P<equation>[^)\s]+)\) *$",
+    re.MULTILINE,
+)
+_SECTION = re.compile(r"^\((\S+)\)=\n+#+ (.*)", re.MULTILINE)
+_KINDS = {"exercise-start": "exercise", "list-table": "table", "csv-table": "table", "figure": "fig."}
+
+
+def label_names(paths: Iterable[Path]) -> dict[str, str]:
+    """For example {"fig-chain": "Fig. 1.2", "eq-plant": "(1.1)", "01-problem": "The problem"}."""
+    names = _citation_names()
+    for path in paths:
+        text = path.read_text(encoding="utf-8")
+        title = re.search(r"^# (.*)", text, re.MULTILINE)
+        names[path.stem] = title[1] if title else path.stem
+        names.update(_SECTION.findall(text))
+        names.update(_numbered_names(Chapter.read(path)))
+    return names
+
+
+def _numbered_names(chapter: Chapter) -> dict[str, str]:
+    prefix = f"{int(chapter.name[:2])}." if chapter.name[:2].isdigit() else ""
+    counts: Counter[str] = Counter()
+
+    def next_name(kind: str) -> str:
+        counts[kind] += 1
+        number = f"{prefix}{counts[kind]}"
+        return f"({number})" if kind == "math" else f"{kind.capitalize()} {number}"
+
+    names = {}
+    for cell in chapter.notebook.cells:
+        if name := figure_options(cell).get("name"):
+            names[name] = next_name("fig.")
+        if cell.cell_type != "markdown":
+            continue
+        for match in _NUMBERED.finditer(cell.source + "\n"):
+            if match["equation"]:
+                names[match["equation"]] = next_name("math")
+                continue
+            label = re.search(r":(?:label|name): *(\S+)", match["options"])
+            kind = _KINDS.get(match["kind"], match["kind"])
+            if ":nonumber:" in match["options"]:
+                name = match["title"].strip() or kind.capitalize()
+            elif label or kind != "math":
+                name = next_name(kind)
+            if label:
+                names[label[1]] = name
+    return names
+
+
+def _citation_names() -> dict[str, str]:
+    names = {}
+    for key, entry in parse_file(str(BOOK / "references.bib")).entries.items():
+        authors = [" ".join(person.last_names) for person in entry.persons.get("author", [])] or [key]
+        who = " and ".join(authors) if len(authors) < 3 else f"{authors[0]} et al."
+        names[key] = re.sub(r"\\.|[{}]", "", f"{who} ({entry.fields.get('year', 'n.d.')})")
+    return names

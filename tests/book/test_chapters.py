@@ -1,0 +1,19 @@
+"""Every chapter of the book keeps the conventions, and runs with its short settings."""
+
+import pytest
+
+from book._tools.chapter import Chapter, chapter_paths
+from book._tools.execution import execute, filled
+from book._tools.structure import output_problems, source_problems
+
+pytestmark = pytest.mark.parametrize("path", chapter_paths(), ids=lambda path: path.stem)
+
+
+def test_structure(path):
+    assert source_problems(Chapter.read(path)) == []
+
+
+def test_runs_with_short_settings(path):
+    chapter = Chapter.read(path)
+    result = execute(chapter, chapter.short_settings, explorers=True)
+    assert output_problems(chapter, filled(chapter, result)) == []

@@ -1,0 +1,64 @@
+"""The built book, opened from disk in Chromium."""
+
+import re
+
+import nbformat
+import pytest
+from playwright.sync_api import expect
+
+from book._tools.browser import PHONE, load, offline_page, page_problems
+from book._tools.chapter import ROOT, Chapter, chapter_paths, page_paths
+
+PAGES = [path.relative_to(ROOT).with_suffix(".html").as_posix() for path in page_paths()]
+
+
+@pytest.mark.parametrize("name", [*PAGES, "genindex.html", "search.html"])
+def test_page(browser, html, name):
+    assert page_problems(browser, html / name) == []
+
+
+def test_index_leads_to_the_front_page(browser, html):
+    with offline_page(browser, []) as page:
+        page.goto((html / "index.html").as_uri())
+        expect(page).to_have_url((html / "book" / "index.html").as_uri())
+
+
+def test_search(browser, html):
+    problems = []
+    with offline_page(browser, problems) as page:
+        page.goto((html / "search.html").as_uri() + "?q=papermill")
+        expect(page.locator("#search-results a[href*='rerunning']").first).to_be_visible(timeout=30_000)
+    assert problems == []
+
+
+def test_contents_open_on_a_phone(browser, html):
+    with offline_page(browser, []) as page:
+        page.set_viewport_size(PHONE)
+        load(page, html / "book" / "index.html")
+        page.locator(".primary-toggle:visible").click()
+        page.locator(".bd-sidebar-primary a[href*='rerunning']").click()
+        expect(page).to_have_url(re.compile("rerunning.html"))
+
+
+@pytest.mark.parametrize("path", chapter_paths()[:1], ids=lambda path: path.stem)
+def test_the_download_button_saves_a_notebook(browser, html, path):
+    with offline_page(browser, []) as page:
+        load(page, html / "book" / f"{path.stem}.html")
+        page.locator(".dropdown-download-buttons > button").click()
+        with page.expect_download() as download:
+            page.locator(".btn-download-notebook-button").click()
+        assert download.value.suggested_filename == f"{path.stem}.ipynb"
+
+
+@pytest.mark.parametrize("path", chapter_paths(), ids=lambda path: path.stem)
+def test_download_has_the_chapters_code_and_no_myst(html, path):
+    link = f"_sources/book/{path.stem}.ipynb"
+    assert link in (html / "book" / f"{path.stem}.html").read_text(encoding="utf-8")
+    notebook = nbformat.read(html / link, 4)
+    nbformat.validate(notebook)
+
+    def sources(notebook, kind):
+        return [cell.source for cell in notebook.cells if cell.cell_type == kind and cell.source]
+
+    assert sources(notebook, "code") == sources(Chapter.read(path).notebook, "code")
+    assert re.findall(r"\{[a-z:]+\}`|[`:]{3}\{.*", "\n".join(sources(notebook, "markdown"))) == []
