@@ -20,9 +20,23 @@ addEventListener("load", async () => {
 
   const marker = new ResizeObserver((entries) => {
     for (const { target } of entries) {
-      target.classList.toggle("continues", target.scrollWidth > target.offsetWidth + 2);
+      const widths = [...target.querySelectorAll("mjx-math, img")].map((content) => content.offsetWidth);
+      target.classList.toggle("continues", Math.max(...widths) > target.offsetWidth + 2);
     }
   });
   const scrollers = "div.math mjx-container, span.math, .cell_output figure > a, .frame-slider .frames";
   for (const scroller of document.querySelectorAll(scrollers)) marker.observe(scroller);
 });
+
+// A link to a notebook would only show its JSON. The script beside the notebook calls saveNotebook.
+addEventListener("DOMContentLoaded", () => {
+  document.querySelector(".btn-download-notebook-button")?.addEventListener("click", (event) => {
+    event.preventDefault();
+    document.head.append(Object.assign(document.createElement("script"), { src: `${event.currentTarget.href}.js` }));
+  });
+});
+
+function saveNotebook(name, text) {
+  const href = URL.createObjectURL(new Blob([text], { type: "application/x-ipynb+json" }));
+  Object.assign(document.createElement("a"), { href, download: name }).click();
+}

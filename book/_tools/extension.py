@@ -1,6 +1,7 @@
 """The Sphinx extension: pages get their outputs from our cache, and the book its own MathJax."""
 
 import copy
+import json
 import shutil
 from importlib.resources import files
 from pathlib import Path
@@ -97,7 +98,11 @@ def _finish(app: Sphinx, error: Exception | None) -> None:
     (out / "_static" / "scripts" / "fontawesome.js").write_text("")
     names = label_names([*page_paths(), *(Path(app.env.doc2path(name)) for name in _executed)])
     for name, notebook in _executed.items():
-        nbformat.write(plain_notebook(notebook, names), out / "_sources" / f"{name}.ipynb")
+        text = nbformat.writes(plain_notebook(notebook, names))
+        (out / "_sources" / f"{name}.ipynb").write_text(text, encoding="utf-8")
+        # For book.js: a page on disk may load a script, but may not read or download another file.
+        call = f"saveNotebook({json.dumps(Path(name).name + '.ipynb')}, {json.dumps(text)});"
+        (out / "_sources" / f"{name}.ipynb.js").write_text(call, encoding="utf-8")
 
 
 def _copy_mathjax(target: Path) -> None:

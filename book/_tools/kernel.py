@@ -50,7 +50,8 @@ def without_colour(text: str) -> str:
 
 def _private_kernel(folder: str) -> type[AsyncKernelManager]:
     spec = KernelSpec(
-        argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+        # At the default level a kernel logs its own shutdown as an error.
+        argv=[sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}", "--log-level=CRITICAL"],
         language="python",
         env={
             **SINGLE_THREADED,

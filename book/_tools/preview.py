@@ -74,7 +74,9 @@ def build_page(path: Path, out: Path, stale_ok: bool = False) -> tuple[Path, lis
     )
     if build.returncode:
         raise BookError(without_colour(build.stderr).strip().removeprefix("error: ") or build.stdout)
-    print(*(line for line in build.stdout.splitlines() if ": executed in" in line), sep="\n")
+    for line in build.stdout.splitlines():
+        if ": executed in" in line:
+            print(line)
     log = without_colour(build.stderr).replace(f"{project}/", "")
     warnings = [line for line in log.splitlines() if line.strip()]
     return project / "_build" / "html" / f"{name}.html", _without_other_pages(warnings, path)
@@ -92,7 +94,8 @@ def _without_other_pages(warnings: list[str], path: Path) -> list[str]:
     def leads_elsewhere(warning: str) -> bool:
         words = {word.strip("'\".:#").rsplit("/", 1)[-1].removesuffix(".md") for word in warning.split()[1:]}
         unresolved = any(sign in warning for sign in ("not found", "undefined label", "unknown document"))
-        return unresolved and bool(words & elsewhere)
+        to_the_api = " py:" in warning and path.parent.name != "reference"
+        return unresolved and (to_the_api or bool(words & elsewhere))
 
     return [warning for warning in warnings if not leads_elsewhere(warning)]
 

@@ -104,7 +104,8 @@ def frame_slider(
         f"<span>{escape(label)}</span>"
         f'<input type="range" min="0" max="{len(positions) - 1}" value="{start}" autocomplete="off" '
         f'aria-label="{escape(label)}" aria-valuetext="{texts[start]}" oninput="{escape(_SHOW_FRAME)}" '
-        'style="flex:1;min-width:5em;height:2em">'
+        # Otherwise JupyterLab takes the arrow keys for itself.
+        'data-lm-suppress-shortcuts="true" style="flex:1;min-width:5em;height:2em">'
         f'<output style="min-width:{max(map(len, texts))}ch">{texts[start]}</output></label></div>'
     )
     return FrameSlider(html, f"{alt} ({len(positions)} frames over {label})")

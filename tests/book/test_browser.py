@@ -5,8 +5,9 @@ from threading import Thread
 
 import pytest
 from matplotlib.figure import Figure
+from playwright.sync_api import expect
 
-from book._tools.browser import MAX_PAGE_BYTES, load, offline_page, page_problems
+from book._tools.browser import MAX_PAGE_BYTES, PHONE, load, offline_page, page_problems
 from book._tools.preview import build_page
 from slsbook.views.frames import frame_slider
 
@@ -98,10 +99,16 @@ def test_a_slider_moves_its_own_picture_and_readout(browser, tmp_path):
 
 
 def test_the_sample_builds_and_only_its_planted_faults_are_found(browser, sample, tmp_path):
-    references = "{ref}`no-a` {eq}`no-b` {prf:ref}`no-c` {numref}`no-d` {cite:t}`no-e` {func}`slsbook.no_f`"
+    references = "{ref}`no-a` {eq}`no-b` {prf:ref}`no-c` {numref}`no-d` {cite:t}`no-e`"
     chapter = sample(("It is 1.", rf"It is $\nosuchmacro$. {references}"))
     page, warnings = build_page(chapter.path, tmp_path)
-    for target in ("no-a", "no-b", "no-c", "no-d", "no-e", "no_f"):
+    for target in ("no-a", "no-b", "no-c", "no-d", "no-e"):
         assert any(target in warning for warning in warnings)
-    assert all("no-" in warning or "no_f" in warning for warning in warnings)
+    assert all("no-" in warning for warning in warnings)
     assert set(page_problems(browser, page)) == {r"raw TeX: Undefined control sequence \nosuchmacro"}
+
+    with offline_page(browser, []) as tab:
+        tab.set_viewport_size(PHONE)
+        load(tab, page)
+        # The sample's two long equations and its long inline sum, and no other formula.
+        expect(tab.locator(".math.continues, .math .continues")).to_have_count(3)

@@ -48,6 +48,9 @@ def test_the_download_button_saves_a_notebook(browser, html, path):
         with page.expect_download() as download:
             page.locator(".btn-download-notebook-button").click()
         assert download.value.suggested_filename == f"{path.stem}.ipynb"
+        assert nbformat.read(download.value.path(), 4) == nbformat.read(
+            html / "_sources" / "book" / f"{path.stem}.ipynb", 4
+        )
 
 
 @pytest.mark.parametrize("path", chapter_paths(), ids=lambda path: path.stem)
