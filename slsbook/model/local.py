@@ -1,0 +1,79 @@
+"""The few rows and columns of [A B] that one node needs."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from slsbook.model.bounds import Bounds
+from slsbook.model.parameters import Groups
+from slsbook.model.system import KNOWN
+from slsbook.model.validate import Floats, Ints
+
+Vertices = Mapping[int, Floats]  # the vertices of each group's polytope
+
+
+def evaluate(affine: Floats, points: Floats) -> Floats:
+    """``affine[0] + Σ_s point[s] affine[1 + s]`` for each point, stacked along a new first axis."""
+    size = points.shape[1]
+    flat = affine[: size + 1].reshape(size + 1, -1)
+    return (points @ flat[1:] + flat[0]).reshape(len(points), *affine.shape[1:])
+
+
+class LocalModel:
+    """A block of [A(α) B(α)]. Row r is ``basis[0, r] + Σ_s α_s basis[1 + s, r]``, s counting in r's group."""
+
+    def __init__(self, groups: Groups, rows: Ints, columns: Ints | None = None) -> None:
+        system = groups.system
+        terms = system._terms_of(rows)
+        place = np.repeat(np.arange(len(rows)), system._row_start[rows + 1] - system._row_start[rows])
+        self.rows = rows
+        self.columns = np.unique(system._column[terms]) if columns is None else columns  # ascending
+        inside = np.isin(system._column[terms], self.columns)
+        terms, place = terms[inside], place[inside]
+        parameter = system._parameter[terms]
+        at = (place, np.searchsorted(self.columns, system._column[terms]))
+
+        self.row_group = groups.row_group[rows]
+        self.parameters = {g: groups.parameters[g] for g in sorted(set(self.row_group.tolist()) - {KNOWN})}
+        slots = 1 + max(map(len, self.parameters.values()), default=0)
+        values = system._value[terms] * groups.known_factor[parameter]
+        self.basis = np.zeros((slots, len(rows), len(self.columns)))
+        np.add.at(self.basis, (groups.slot_of[parameter], *at), values)
+        # No entry, and no partial sum of one, is larger than this anywhere in the prior.
+        largest = np.where(groups.slot_of[parameter] > 0, 0.0, 1.0)
+        largest[largest == 0] = abs(system.bounds[parameter[largest == 0]]).max(axis=1, initial=0)
+        self.magnitude = np.zeros(self.basis.shape[1:])
+        np.add.at(self.magnitude, at, abs(values) * largest)
+        self.terms_per_row = int(np.bincount(place, minlength=1).max())
+
+    def at(self, values: Mapping[int, Floats]) -> Floats:
+        """The block for one value of each group."""
+        block = self.basis[0].copy()
+        for group in self.parameters:
+            rows = self.row_group == group
+            block[rows] = evaluate(self.basis[:, rows], values[group][None])[0]
+        return block
+
+
+def residual_bound(groups: Groups, bounds: Bounds, node: int) -> Floats:
+    """The largest ŵ = w + v⁺ − A v that a node can see, over the prior.
+
+    With entrywise bounds there is one number for each of its states; with l1 bounds, one in all.
+    """
+    system = groups.system
+    disturbance, noise = bounds.per_node(system.nodes)
+    model = LocalModel(groups, system._states_of[node])
+    owner = system._owner[model.columns]
+    noisy = (model.columns < system.n) & (noise[owner] > 0)
+    through_A = np.zeros(len(model.rows) if bounds.norm == "linf" else 1)
+    for group in set(model.row_group.tolist()) if noisy.any() else ():
+        rows = model.row_group == group
+        corners = np.empty((1, 0)) if group == KNOWN else groups.prior[group].vertices
+        size = abs(evaluate(model.basis[:, rows], corners))
+        if bounds.norm == "linf":
+            through_A[rows] = (size[:, :, noisy] @ noise[owner[noisy]]).max(axis=0)
+        else:
+            gains = size.sum(axis=1)
+            sources = set(owner[noisy].tolist())
+            through_A[0] = np.max(sum(noise[i] * gains[:, noisy & (owner == i)].max(axis=1) for i in sources))
+    return disturbance[node] + noise[node] + through_A

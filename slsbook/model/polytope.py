@@ -1,0 +1,195 @@
+"""Bounded polytopes that never lose a vertex.
+
+cddlib proposes the vertices and integer arithmetic proves its list complete. Where the proof fails, as it
+does on degenerate sets, and for each later cut, the vertices are computed in integers alone.
+"""
+
+from functools import cached_property
+from math import comb
+
+import cdd
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
+
+from slsbook.errors import EmptyPolytopeError, InputError, TooManyVerticesError, UnboundedPolytopeError
+from slsbook.model import _exact, validate
+from slsbook.model._exact import MAX_VERTICES, Cone
+from slsbook.model.validate import Floats
+
+_EPS = float(np.finfo(float).eps)
+
+
+class Polytope:
+    """The bounded set {z : A z <= b}. It may be flat or a single point.
+
+    Parameters
+    ----------
+    A : (rows, d) array
+    b : (rows,) array
+
+    Attributes
+    ----------
+    A, b : array
+        The rows that are not redundant.
+    vertices : (count, d) array
+        One vertex a row, exact up to the final rounding to floats.
+
+    Raises
+    ------
+    EmptyPolytopeError, UnboundedPolytopeError, TooManyVerticesError
+
+    Examples
+    --------
+    >>> triangle = Polytope([[-1, 0], [0, -1], [1, 1], [1, 0]], [0, 0, 1, 5])
+    >>> sorted(triangle.vertices.tolist())
+    [[0.0, 0.0], [0.0, 1.0], [1.0, 0.0]]
+    >>> len(triangle.b)
+    3
+    >>> triangle.intersect([[1, 0]], [0.5]).bounds.tolist()
+    [[0.0, 0.5], [0.0, 1.0]]
+    """
+
+    A: Floats
+    b: Floats
+    vertices: Floats
+
+    def __init__(self, A: ArrayLike, b: ArrayLike) -> None:
+        cone = _enumerate(_homogeneous(A, b, None))
+        self._adopt(cone)
+        self.vertices = _merge_rounding_twins(self.vertices)
+
+    def _adopt(self, cone: Cone) -> "Polytope":
+        self._cone = cone
+        self.A, self.b, self.vertices = 0.0 - cone.rows[:, :-1], cone.rows[:, -1], cone.points[:, :-1]
+        for shared in (self.A, self.b, self.vertices):
+            shared.flags.writeable = False
+        return self
+
+    @classmethod
+    def _restore(cls, A: Floats, b: Floats, vertices: Floats) -> "Polytope":
+        """A stored polytope. Its exact form is rebuilt only if it is cut again."""
+        polytope = cls.__new__(cls)
+        polytope.A, polytope.b, polytope.vertices = A, b, vertices
+        return polytope
+
+    @cached_property
+    def _cone(self) -> Cone:
+        return _enumerate(np.column_stack([-self.A, self.b]))
+
+    @classmethod
+    def box(cls, bounds: ArrayLike) -> "Polytope":
+        """The box with the given (d, 2) array of lower and upper ends."""
+        low, high = validate.array("bounds", bounds, (None, 2)).T
+        if 2 ** int((low < high).sum()) > MAX_VERTICES:
+            raise TooManyVerticesError(
+                f"a box of {(low < high).sum()} dimensions has more than {MAX_VERTICES:,} vertices"
+            )
+        if len(low) and (low < high).all():
+            return cls.__new__(cls)._adopt(_exact.box(low, high))
+        return cls(np.vstack([-np.eye(len(low)), np.eye(len(low))]), np.concatenate([-low, high]))
+
+    @property
+    def dimension(self) -> int:
+        """The number of coordinates."""
+        return self.A.shape[1]
+
+    @property
+    def bounds(self) -> Floats:
+        """The bounding box, as a (d, 2) array."""
+        return np.column_stack([self.vertices.min(axis=0), self.vertices.max(axis=0)])
+
+    def intersect(self, A: ArrayLike, b: ArrayLike) -> "Polytope":
+        """The part that also satisfies A z <= b. This same object comes back if nothing is cut off."""
+        return self._cut(_homogeneous(A, b, self.dimension))
+
+    def _cut(self, rows: Floats) -> "Polytope":
+        cone = _exact.cut(self._cone, rows)
+        if not cone.rays:
+            raise EmptyPolytopeError("the cut leaves nothing of the polytope")
+        return self if cone is self._cone else Polytope.__new__(Polytope)._adopt(cone)
+
+    def contains(self, point: ArrayLike) -> bool:
+        """Whether the point satisfies every row, up to the rounding of that test."""
+        z = validate.array("point", point, (self.dimension,))
+        return bool((self.A @ z - self.b <= _rounding(self.A, self.b, z)).all())
+
+    def projection(self, first: int, second: int) -> Floats:
+        """The shadow on two coordinates, as a (count, 2) array of corners in anticlockwise order."""
+        axes = validate.indices("the coordinates", [first, second], self.dimension)
+        return outline(self.vertices[:, axes])
+
+    def __repr__(self) -> str:
+        return f"<Polytope in {self.dimension} dimensions: {len(self.b)} rows, {len(self.vertices)} vertices>"
+
+
+def outline(points: Floats) -> Floats:
+    """The convex hull of points in the plane. Unlike Qhull, this accepts a segment or a point."""
+    ordered = sorted(set(map(tuple, points.tolist())))
+
+    def half(sweep: list[tuple[float, ...]]) -> list[tuple[float, ...]]:
+        hull: list[tuple[float, ...]] = []
+        for x, y in sweep:
+            while len(hull) > 1:
+                (x0, y0), (x1, y1) = hull[-2:]
+                if (x1 - x0) * (y - y0) > (y1 - y0) * (x - x0):
+                    break
+                hull.pop()
+            hull.append((x, y))
+        return hull[:-1]
+
+    return np.array(half(ordered) + half(ordered[::-1]) or ordered)
+
+
+def _homogeneous(A: ArrayLike, b: ArrayLike, dimension: int | None) -> Floats:
+    normals = validate.array("A", A, (None, dimension))
+    if normals.shape[1] == 0:
+        raise InputError("A must have at least one column")
+    return np.column_stack([-normals, validate.array("b", b, (len(normals),))])
+
+
+def _rounding(A: Floats, b: Floats, z: Floats) -> Floats:
+    return (len(z) + 2) * _EPS * (abs(A) @ abs(z) + abs(b))
+
+
+def _enumerate(rows: Floats) -> Cone:
+    cone = _exact.confirm(rows, _cddlib_corners(rows)) or _exact.enumerate_rays(rows)
+    if not any(ray[-1] for ray in cone.rays):
+        # A point or a flat set, written in floats, can miss itself by a rounding error: err outward.
+        A, b = -rows[:, :-1], rows[:, -1]
+        centre = np.linalg.lstsq(A, b)[0]
+        cone = _exact.enumerate_rays(np.column_stack([-A, b + _rounding(A, b, centre)]))
+    if not any(ray[-1] for ray in cone.rays):
+        raise EmptyPolytopeError("the polytope is empty: no point satisfies every row")
+    if cone.rank < rows.shape[1] or (cone.points[:, -1] != 1).any():
+        raise UnboundedPolytopeError("the polytope is unbounded: add rows that limit every direction")
+    return cone
+
+
+def _cddlib_corners(rows: Floats) -> list[list[int]]:
+    """The tight rows of each vertex that cddlib finds, after centring and rescaling. Possibly too few."""
+    count, size = len(rows), rows.shape[1] - 1
+    lengths = np.linalg.norm(rows[:, :-1], axis=1)
+    if count <= size or not lengths.all():
+        return []
+    # cddlib cannot be stopped, so it gets only what the upper bound theorem shows to be small.
+    if comb(count - (size + 1) // 2, size // 2) + comb(count - size // 2 - 1, (size - 1) // 2) > MAX_VERTICES:
+        return []
+    unit = rows / lengths[:, None]
+    normals = np.linalg.qr(unit[:, :-1]).Q
+    offsets = unit[:, -1] - normals @ (normals.T @ unit[:, -1])
+    scaled = np.column_stack([offsets / (np.median(abs(offsets)) or 1.0), normals])
+    try:
+        found = cdd.polyhedron_from_matrix(cdd.matrix_from_array(scaled, rep_type=cdd.RepType.INEQUALITY))
+        return [sorted(tight - {count}) for tight in cdd.copy_incidence(found)]
+    except RuntimeError:
+        return []
+
+
+def _merge_rounding_twins(vertices: Floats) -> Floats:
+    """Rounding in A and b splits a vertex that many rows share into twins 13 digits apart. List it once."""
+    scale = abs(vertices).max(axis=0)
+    twins = KDTree(vertices / np.where(scale > 0, scale, 1)).query_pairs(1e-13, np.inf, output_type="ndarray")
+    merged = np.delete(vertices, twins[:, 1], axis=0)
+    merged.flags.writeable = False
+    return merged

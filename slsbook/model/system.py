@@ -1,0 +1,205 @@
+"""A linear system whose matrices are affine in unknown parameters."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from slsbook.errors import InputError
+from slsbook.model import validate
+from slsbook.model.validate import Floats, Ints
+
+MAX_SIZE = 100_000
+"""The most states, the most inputs and the most parameters of a system."""
+
+KNOWN = -1  # stands for the known part where a parameter or a group is expected
+
+
+@dataclass(frozen=True, eq=False)
+class Parameter:
+    """One parameter α_s: its name, its interval, and the matrices that it multiplies.
+
+    Attributes
+    ----------
+    name : str
+    bounds : (float, float)
+        Equal ends make the parameter known.
+    A : (n, n) dense or sparse matrix, optional
+    B : (n, m) dense or sparse matrix, optional
+    """
+
+    name: str
+    bounds: tuple[float, float]
+    A: Any = None
+    B: Any = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.name, str) or not self.name.strip():
+            raise InputError(f"a parameter's name must be text, not {validate.brief(self.name)}")
+        label = f"parameter {self.name!r}"
+        low, high = validate.array(f"{label}: bounds", self.bounds, (2,)).tolist()
+        if low > high:
+            raise InputError(f"{label}: bounds [{low:g}, {high:g}] are reversed; the lower end comes first")
+        object.__setattr__(self, "bounds", (low, high))
+        for key in ("A", "B"):
+            if getattr(self, key) is not None:
+                object.__setattr__(self, key, validate.matrix(f"{label}: {key}", getattr(self, key)))
+
+
+class UncertainSystem:
+    """The plant x⁺ = A(α) x + B(α) u + w, with A(α) = A + Σ α_s A_s and B(α) likewise.
+
+    Parameters
+    ----------
+    parameters : sequence of Parameter
+    A, B : dense or sparse matrix, optional
+        The known part, zero by default.
+    state_nodes, input_nodes : sequence of int, optional
+        The node that owns each state and each input. By default each state is a node, and an input
+        belongs to the first node that it drives.
+    prior_A, prior_b : array, optional
+        Further rows ``prior_A @ alpha <= prior_b`` of the prior, beyond the parameters' bounds.
+
+    Attributes
+    ----------
+    n, m, p, nodes : int
+        The numbers of states, inputs, parameters and nodes.
+    names : tuple of str
+    bounds : (p, 2) array
+
+    Examples
+    --------
+    >>> system = UncertainSystem([Parameter("a", (0.5, 1.5), A=[[1]])], B=[[1]])
+    >>> system.matrices([1.2])
+    (array([[1.2]]), array([[1.]]))
+    """
+
+    def __init__(
+        self,
+        parameters: Sequence[Parameter] = (),
+        *,
+        A: Any = None,
+        B: Any = None,
+        state_nodes: ArrayLike | None = None,
+        input_nodes: ArrayLike | None = None,
+        prior_A: Any = None,
+        prior_b: ArrayLike | None = None,
+    ) -> None:
+        self.parameters = tuple(parameters)
+        self.p = validate.integer("the number of parameters", len(self.parameters), 0, MAX_SIZE)
+        self.names = tuple(parameter.name for parameter in self.parameters)
+        if len(set(self.names)) < self.p:
+            twice = next(name for name in self.names if self.names.count(name) > 1)
+            raise InputError(f"two parameters are named {twice!r}")
+        self.bounds = np.array([parameter.bounds for parameter in self.parameters]).reshape(self.p, 2)
+        self.A = None if A is None else validate.matrix("A", A)
+        self.B = None if B is None else validate.matrix("B", B)
+        self._measure(state_nodes, input_nodes)
+        self._collect_terms()
+        self._assign_nodes(state_nodes, input_nodes)
+        if (prior_A is None) != (prior_b is None):
+            raise InputError("prior_A and prior_b go together: give both or neither")
+        self.prior_b = validate.array("prior_b", [] if prior_b is None else prior_b, (None,))
+        rows = sparse.coo_array((0, self.p)) if prior_A is None else prior_A
+        self.prior_A = validate.matrix("prior_A", rows, (len(self.prior_b), self.p))
+
+    def _measure(self, state_nodes: ArrayLike | None, input_nodes: ArrayLike | None) -> None:
+        parts: list[Any] = [self, *self.parameters]
+        n = next((M.shape[0] for part in parts for M in (part.A, part.B) if M is not None), 0)
+        m = next((part.B.shape[1] for part in parts if part.B is not None), 0)
+        n = n if state_nodes is None else len(validate.array("state_nodes", state_nodes, (None,)))
+        m = m if input_nodes is None else len(validate.array("input_nodes", input_nodes, (None,)))
+        self.n = validate.integer("the number of states", n, 1, MAX_SIZE)
+        self.m = validate.integer("the number of inputs", m, 0, MAX_SIZE)
+
+    def _collect_terms(self) -> None:
+        """List every entry of [A B] as (row, column, parameter, value), ordered by row."""
+        terms = [np.empty((0, 4))]
+        parts: list[Any] = [self, *self.parameters]
+        for index, part in enumerate(parts, start=KNOWN):
+            label = "" if index == KNOWN else f"parameter {part.name!r}: "
+            for key, M, shift, width in (("A", part.A, 0, self.n), ("B", part.B, self.n, self.m)):
+                if M is not None:
+                    validate.check_shape(label + key, M.shape, (self.n, width))
+                    terms.append(np.column_stack([M.row, M.col + shift, np.full(M.nnz, index), M.data]))
+        table = np.concatenate(terms)
+        table = table[np.argsort(table[:, 0], kind="stable")]
+        self._row, self._column, self._parameter = table[:, :3].astype(np.int64).T
+        self._value = table[:, 3]
+        self._row_start = np.searchsorted(self._row, np.arange(self.n + 1))
+
+    def _assign_nodes(self, state_nodes: ArrayLike | None, input_nodes: ArrayLike | None) -> None:
+        owners = np.arange(self.n) if state_nodes is None else state_nodes
+        self.state_nodes = validate.indices("state_nodes", owners, MAX_SIZE)
+        self.nodes = int(self.state_nodes.max()) + 1
+        empty = np.setdiff1d(np.arange(self.nodes), self.state_nodes)
+        if len(empty):
+            raise InputError(f"state_nodes gives node {empty[0]} no state: number the nodes 0, 1, 2, ...")
+        if input_nodes is None:
+            first_driven = self._row[self._column >= self.n][::-1]
+            input_nodes = np.zeros(self.m, dtype=int)
+            input_nodes[self._column[self._column >= self.n][::-1] - self.n] = self.state_nodes[first_driven]
+        self.input_nodes = validate.indices("input_nodes", input_nodes, self.nodes)
+        # States and inputs are numbered together, as the columns of [A B].
+        self._owner = np.concatenate([self.state_nodes, self.input_nodes])
+
+    def matrices(self, alpha: ArrayLike) -> tuple[Floats, Floats]:
+        """Dense A(α) of shape (n, n) and B(α) of shape (n, m)."""
+        stacked = self._stacked(alpha).toarray()
+        return stacked[:, : self.n], stacked[:, self.n :]
+
+    def with_bounds(self, bounds: ArrayLike) -> "UncertainSystem":
+        """The same system with another (p, 2) array of parameter bounds."""
+        ends = validate.array("bounds", bounds, (self.p, 2))
+        return UncertainSystem(
+            [Parameter(old.name, tuple(new), old.A, old.B) for old, new in zip(self.parameters, ends)],
+            A=self.A,
+            B=self.B,
+            state_nodes=self.state_nodes,
+            input_nodes=self.input_nodes,
+            prior_A=self.prior_A,
+            prior_b=self.prior_b,
+        )
+
+    def _stacked(self, alpha: ArrayLike) -> sparse.csr_array:
+        """Sparse [A(α) B(α)]."""
+        weights = np.append(validate.array("alpha", alpha, (self.p,)), 1.0)[self._parameter]
+        return sparse.csr_array((weights * self._value, (self._row, self._column)), (self.n, self.n + self.m))
+
+    def _terms_of(self, rows: Ints) -> Ints:
+        start = self._row_start
+        return np.concatenate([np.arange(start[row], start[row + 1]) for row in rows])
+
+    @cached_property
+    def _states_of(self) -> list[Ints]:
+        return members(self.state_nodes, self.nodes)
+
+    @cached_property
+    def _inputs_of(self) -> list[Ints]:
+        return members(self.input_nodes, self.nodes)
+
+    @cached_property
+    def _rows_driven_by(self) -> list[Ints]:
+        return [self._row[terms] for terms in members(self._column, self.n + self.m)]
+
+    @cached_property
+    def _couplings(self) -> Ints:
+        """The pairs (j, i) of different nodes such that i's state acts on j's."""
+        through_A = self._column < self.n
+        pairs = np.column_stack([self._owner[self._row[through_A]], self._owner[self._column[through_A]]])
+        return np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
+
+    def __repr__(self) -> str:
+        return f"<UncertainSystem: {self.n} states, {self.m} inputs, {self.p} parameters, {self.nodes} nodes>"
+
+
+def members(labels: Ints, count: int) -> list[Ints]:
+    """For each label from 0 to `count` − 1, the positions that carry it."""
+    order = np.argsort(labels, kind="stable")
+    edges = np.searchsorted(labels[order], np.arange(count + 1))
+    return [order[start:stop] for start, stop in pairwise(edges)]
