@@ -1,0 +1,154 @@
+"""The checkers of Theorem 1 and Theorem 2."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slsbook.errors import InputError
+from slsbook.model import validate
+from slsbook.model.bounds import NORMS
+from slsbook.theory.argument import argue
+from slsbook.theory.evidence import Checkable, Evidence
+from slsbook.theory.loop import Loop
+from slsbook.theory.measure import Measurements
+from slsbook.theory.printed import check_printed
+from slsbook.theory.report import Condition, Report, compare
+from slsbook.theory.vertices import Plants, with_listed_vertices
+
+
+def check_theorem1(
+    record: Checkable,
+    *,
+    margin: ArrayLike | None = None,
+    adaptation_margin: float | None = None,
+    disturbance_bound: float | None = None,
+    vertices: Plants | None = None,
+    norm: str | None = None,
+) -> Report:
+    """Check Theorem 1: its conditions, and its bounds on δ, x and u.
+
+    A run of Algorithm 1 is held to what its controller promised. Where nothing is promised, the smallest
+    constant that fits the record is used. A loop with delays is checked on the design in effect at each step.
+
+    Parameters
+    ----------
+    record : Run or Loop
+        Use :class:`Loop` or :func:`closed_loop` for plain arrays. The plant may vary with time.
+    margin : float or (steps,) array, optional
+        λ, the bound on Σ_k ‖Δ_k‖.
+    adaptation_margin : float, optional
+        m, the bound on what a change of R adds to δ.
+    disturbance_bound : float, optional
+        η̂, the bound on ‖w_{t−1} + v_t − A v_{t−1}‖.
+    vertices : sequence of (A, B), optional
+        The margin must hold at each of them too. Without `margin`, λ is the largest among them.
+    norm : {"l1", "linf"}, optional
+        By default the run's, or ``"l1"``.
+
+    Examples
+    --------
+    >>> from slsbook import closed_loop
+    >>> loop = closed_loop(A=[[2]], B=[[1]], R=[[[1]]], M=[[[-1.5]]], x0=[1], w=np.zeros((3, 1)))
+    >>> check_theorem1(loop, margin=0.5).bound
+    array([1.  , 0.5 , 0.25])
+    >>> check_theorem1(loop, margin=0.4)["margin"].holds
+    False
+    """
+    evidence = _evidence_of(record)
+    if isinstance(record, Loop) or evidence.decay is not None or norm not in (None, evidence.norm):
+        loop = record if isinstance(record, Loop) else record.loop()  # type: ignore[attr-defined]
+        evidence = replace(loop.without_delays()._evidence(), norm=norm or evidence.norm)
+    evidence = _promised(evidence, margin, adaptation_margin, disturbance_bound, vertices)
+    return argue("Theorem 1", evidence, Measurements(evidence), [])
+
+
+def check_theorem2(
+    record: Checkable,
+    *,
+    margin: ArrayLike | None = None,
+    adaptation_margin: float | None = None,
+    disturbance_bound: float | None = None,
+    vertices: Plants | None = None,
+    norm: str | None = None,
+    rho: float | None = None,
+    regions: Sequence[Sequence[int]] | None = None,
+    printed: bool = False,
+) -> Report:
+    """Check Theorem 2, for networks with delays. Vectors are measured by Σ_j ‖z^j‖ over the nodes.
+
+    For a run of Algorithm 2 the bounds start at the step from which it is certified, if there is one.
+
+    Parameters
+    ----------
+    record : Run or Loop
+    margin : float, (steps,) or (steps, nodes) array, optional
+        λ_i = Σ_k c_i ρ^(k−1).
+    adaptation_margin, disturbance_bound, vertices
+        As in :func:`check_theorem1`.
+    norm : {"l1", "linf"}, optional
+        The norm within a node. By default the run's, or ``"l1"``.
+    rho : float, optional
+        ρ. By default the run's, or 0.7.
+    regions : one list of nodes for each node, optional
+        L(i) of a loop. By default every node.
+    printed : bool
+        Check the theorem as the paper prints it, with m₁ = m₂ = m. That never certifies anything.
+    """
+    evidence = _evidence_of(record)
+    if isinstance(record, Loop):
+        if regions is not None:
+            validate.check_shape("regions", (len(regions),), (evidence.nodes,))
+            evidence = record._evidence([validate.indices("regions", js, evidence.nodes) for js in regions])
+        if validate.number("rho", rho := 0.7 if rho is None else rho, 0, 1) == 0:
+            raise InputError("rho must be above 0")
+        evidence = replace(evidence, norm=norm or "l1", decay=rho ** np.arange(evidence.horizon))
+    elif evidence.decay is None:
+        raise InputError("this is a run of Algorithm 1, which has no network: use check_theorem1")
+    elif any(option is not None for option in (norm, rho, regions)):
+        raise InputError("a run has its own norm, rho and regions; to try others, check run.loop()")
+    evidence = _promised(evidence, margin, adaptation_margin, disturbance_bound, vertices)
+    measured = Measurements(evidence)
+    conditions = [
+        compare("locality", "R and M are zero outside L(i)", measured.outside_region, 0),
+        _speed(evidence, strict=printed),
+    ]
+    if printed:
+        return check_printed(evidence, measured, conditions)
+    conditions.append(compare("delay", "R(k+1) = 0 and M(k+1) = 0 for k < d", measured.too_early, 0))
+    return argue("Theorem 2", evidence, measured, conditions)
+
+
+def _evidence_of(record: Any) -> Evidence:
+    if not isinstance(record, Checkable):
+        raise InputError(f"expected a Run, or plain arrays in a Loop, not {type(record).__name__}")
+    return record._evidence()
+
+
+def _promised(
+    e: Evidence, margin: Any, m: float | None, eta: float | None, vertices: Plants | None
+) -> Evidence:
+    validate.choice("norm", e.norm, NORMS)
+    if margin is not None:
+        given, shape = validate.array("margin", margin, low=0), (len(e.x), e.nodes)
+        validate.check_shape("margin", given.shape, shape[: given.ndim])
+        e = replace(e, margin=np.broadcast_to(given[:, None] if given.ndim == 1 else given, shape))
+    if m is not None:
+        e = replace(e, adaptation_margin=validate.number("adaptation_margin", m, 0))
+    if eta is not None:
+        e = replace(e, disturbance_bound=validate.number("disturbance_bound", eta, 0))
+    return e if vertices is None else with_listed_vertices(e, vertices)
+
+
+def _speed(e: Evidence, strict: bool) -> Condition:
+    """Assumption 2, within each region. The corrected bound holds without it, but margins grow."""
+    lead = np.zeros(e.nodes)
+    for i, trace in enumerate(e.traces()):
+        inside = np.flatnonzero(trace.in_region[: trace.states])
+        delays, drives = trace.delays[inside], abs(trace.plant).max(axis=0)[np.ix_(inside, inside)] > 0
+        lead[i] = ((delays[:, None] - delays) * drives).max()
+    if strict:
+        return compare("speed", "d_ji < 1 + d_ki if k drives j", lead, 0, axes=("node",))
+    return compare("speed", "d_ji ≤ 1 + d_ki if k drives j", lead, 1, role="remark", axes=("node",))
