@@ -1,0 +1,73 @@
+"""What every controller offers."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from slsbook.control.designer import Decision, Designer
+from slsbook.errors import InputError
+from slsbook.model import validate
+from slsbook.model.column import assemble
+from slsbook.model.parameters import Groups, ParameterSet
+from slsbook.model.polytope import Polytope
+from slsbook.model.response import Response
+from slsbook.model.validate import Floats
+
+
+class Controller(ABC):
+    """Takes a measurement and returns an input. It never sees the true plant.
+
+    Attributes
+    ----------
+    delta : (n,) array
+        The effective disturbance of the last step.
+    """
+
+    def __init__(self, groups: Groups) -> None:
+        self._groups = groups
+        self.delta: Floats = np.zeros(groups.system.n)
+
+    @abstractmethod
+    def step(self, y: ArrayLike) -> Floats:
+        """Take this step's (n,) measurement y = x + v and return the (m,) input.
+
+        Apply the input as it is: what the controller learns next assumes so.
+
+        Raises
+        ------
+        InconsistentDataError
+            If no parameter explains the measurements.
+        """
+
+    @property
+    def margin(self) -> Floats:
+        """The certified margin of each node's present design. Algorithm 1 has one entry."""
+        return np.array([decision.margin for decision in self._decisions()])
+
+    @property
+    def best_margin(self) -> Floats:
+        """The smallest margin that each node could have chosen at the last step."""
+        return np.array([decision.best_margin for decision in self._decisions()])
+
+    @property
+    def response(self) -> Response:
+        """The present design, before delays, as dense arrays."""
+        columns = [designer.column for designer in self._designers()]
+        return assemble(self._groups.system, columns, [decision.design for decision in self._decisions()])
+
+    def parameter_set(self, node: int = 0) -> ParameterSet:
+        """The parameters that a node still holds possible."""
+        knowledge = self._knowledge()
+        return ParameterSet(self._groups, knowledge[validate.integer("node", node, 0, len(knowledge) - 1)])
+
+    def _decisions(self) -> list[Decision]:
+        if not hasattr(self._designers()[0], "decision"):
+            raise InputError("there is no design before the first call of step")
+        return [designer.decision for designer in self._designers()]
+
+    @abstractmethod
+    def _designers(self) -> list[Designer]: ...
+
+    @abstractmethod
+    def _knowledge(self) -> list[dict[int, Polytope]]: ...

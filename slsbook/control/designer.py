@@ -1,0 +1,90 @@
+"""The two-stage redesign that both algorithms run at every step."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from slsbook.control.adaptation import AdaptationLimit
+from slsbook.control.highs import HighsSolver
+from slsbook.control.programs import CvxpySolver, Situation, Structure
+from slsbook.control.settings import ControllerSettings
+from slsbook.model.column import Column, is_contraction
+from slsbook.model.polytope import Polytope
+from slsbook.model.validate import Floats
+
+# The second program aims this far below λ*, so that the solver's tolerance cannot carry it above.
+_HEADROOM = 1e-8
+
+
+class Decision(NamedTuple):
+    design: Floats
+    margin: float  # recomputed from the design over the whole parameter set
+    best_margin: float  # the optimum of the first program
+    limited: bool  # the change met the adaptation condition that the theorems need
+    failed: bool  # a program gave no usable answer, so an earlier design was kept
+
+
+class Designer:
+    """Chooses the design of one column, step after step."""
+
+    decision: Decision
+
+    def __init__(self, column: Column, settings: ControllerSettings, cost: sparse.csc_array) -> None:
+        printed = settings.adaptation == "printed" and not column.central
+        local = cost[:, column.entries].tocoo()
+        rows, place = np.unique(local.row, return_inverse=True)
+        weights = np.zeros((max(len(rows), 1), len(column.entries)))
+        weights[place, local.col] = local.data
+        self.column, self._adaptation, self._lambda_star = column, settings.adaptation, settings.lambda_star
+        self._limit = AdaptationLimit(column, settings.adaptation_margin, printed)
+        structure = Structure(column, self._limit, printed, weights)
+        self._solver = HighsSolver(structure) if settings.solver == "highs" else CvxpySolver(structure)
+        self._earlier = np.repeat(column.idle[None], self._limit.ages.max(), axis=0)
+        self._started = False
+
+    def view(self, polytopes: Mapping[int, Polytope]) -> dict[int, Floats]:
+        """The vertices of the groups that this column depends on."""
+        return {group: polytopes[group].vertices for group in self.column.model.parameters}
+
+    def redesign(self, vertices: dict[int, Floats], past: Floats) -> Decision:
+        """Minimise the margin; then, if it is at most λ*, the cost. The first call does only the former."""
+        design = self._earlier[0]
+        margin = self.column.margin(design, vertices)
+        free = not self._started or (self._adaptation == "when-certified" and not is_contraction(margin))
+        situation = Situation(vertices, self._earlier, past, limited=not free)
+
+        robust = self._solve(situation, None)
+        if robust and robust[1] < margin:
+            design, margin = robust
+        best_margin, failed = margin, robust is None
+
+        if self._started and best_margin <= self._lambda_star:
+            cheap = self._solve(situation, max(best_margin, self._lambda_star - _HEADROOM))
+            if cheap and cheap[1] <= self._lambda_star:
+                design, margin = cheap
+            else:
+                failed = True
+
+        if self._started:
+            self._earlier = np.concatenate([design[None], self._earlier[:-1]])
+        else:
+            self._earlier = np.repeat(design[None], len(self._earlier), axis=0)
+        limited = self._adaptation != "printed" and not (free and self._started)
+        self._started, self.decision = True, Decision(design, margin, best_margin, limited, failed)
+        return self.decision
+
+    def _solve(self, situation: Situation, ceiling: float | None) -> tuple[Floats, float] | None:
+        """A design and its margin. Nothing that the solver claims about either is taken on trust."""
+        solution = self._solver.solve(situation, ceiling)
+        if solution is None or not np.isfinite(solution.design).all():
+            return None
+        vertices, earlier, past, limited = situation
+        design = np.where(self.column.free, solution.design, self.column.idle)
+        if limited and (usage := self._limit.usage(design, earlier, past, vertices)) > self._limit.budget:
+            # Over by the solver's tolerance, which a large δ magnifies. A shorter step uses less.
+            design = earlier[0] + (design - earlier[0]) * (1 - 1e-10) * self._limit.budget / usage
+            if self._limit.usage(design, earlier, past, vertices) > self._limit.budget * (1 + 1e-9):
+                return None
+        return design, self.column.margin(design, vertices)

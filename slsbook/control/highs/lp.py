@@ -1,0 +1,83 @@
+"""A thin layer over one HiGHS model."""
+
+from typing import Any
+
+import highspy
+import numpy as np
+
+from slsbook.control.highs.rows import Rows
+from slsbook.model.validate import Bools, Floats
+
+TOLERANCE = 1e-9
+_OPTIONS = {
+    "output_flag": False,
+    "presolve": "off",
+    "primal_feasibility_tolerance": TOLERANCE,
+    "dual_feasibility_tolerance": TOLERANCE,
+    "simplex_dual_edge_weight_strategy": 1,
+    "simplex_iteration_limit": 1_000_000,
+    "small_matrix_value": 1e-12,
+}
+_STATUS = highspy.HighsBasisStatus
+_STATUSES = np.array([_STATUS.kLower, _STATUS.kUpper, _STATUS.kZero, _STATUS.kBasic], dtype=object)
+
+
+class LinearProgram:
+    """Minimise one column. The first `equalities` rows hold with equality."""
+
+    def __init__(self, objective: int, lower: Floats, upper: Floats, rows: Rows, equalities: int) -> None:
+        self._highs: Any = highspy.Highs()
+        for option, value in _OPTIONS.items():
+            self._highs.setOptionValue(option, value)
+        self._free, self.width, self.height = np.isinf(lower), len(lower), len(rows.upper)
+        cost, row_lower = np.zeros(self.width), np.full(self.height, -np.inf)
+        cost[objective], row_lower[:equalities] = 1, rows.upper[:equalities]
+        sizes = (self.width, self.height, len(rows.values), int(highspy.MatrixFormat.kRowwise), 1, 0.0)
+        continuous = np.zeros(self.width, dtype=np.int32)
+        self._sound = highspy.HighsStatus.kError != self._highs.passModel(
+            *sizes, cost, lower, upper, row_lower, rows.upper, *_compressed(rows), continuous
+        )
+
+    def add(self, helpers: int, rows: Rows) -> None:
+        """Add nonnegative columns, and rows that may use them."""
+        if helpers:
+            self._highs.addVars(helpers, np.zeros(helpers), np.full(helpers, np.inf))
+        count = len(rows.upper)
+        self._sound &= highspy.HighsStatus.kError != self._highs.addRows(
+            count, np.full(count, -np.inf), rows.upper, len(rows.values), *_compressed(rows)
+        )
+        self.width, self.height = self.width + helpers, self.height + count
+
+    def start_from(self, basic_columns: Bools, basic_rows: Bools) -> None:
+        """HiGHS completes a basis that has too few or too many members."""
+        basis = highspy.HighsBasis()
+        basis.col_status = _STATUSES[np.where(basic_columns, 3, 2 * self._free)].tolist()
+        basis.row_status = _STATUSES[np.where(basic_rows, 3, 1)].tolist()
+        basis.alien = True
+        self._highs.setBasis(basis)
+
+    def solve(self) -> Floats | None:
+        if not self._sound:
+            return None
+        self._highs.run()
+        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        self._solution = self._highs.getSolution()
+        return np.array(self._solution.col_value)
+
+    def duals(self) -> Floats:
+        return np.array(self._solution.row_dual)
+
+    def basis(self) -> tuple[Bools, Bools]:
+        columns, rows = np.zeros(self.width, dtype=bool), np.zeros(self.height, dtype=bool)
+        members = self._highs.getBasicVariables()[1]
+        columns[members[members >= 0]], rows[-1 - members[members < 0]] = True, True
+        return columns, rows
+
+
+def _compressed(rows: Rows) -> tuple[Any, Any, Floats]:
+    return (
+        (np.cumsum(rows.lengths) - rows.lengths).astype(np.int32),
+        rows.columns.astype(np.int32),
+        rows.values,
+    )
