@@ -1,0 +1,89 @@
+"""Robust adaptive control by System Level Synthesis, after Ho and Doyle (arXiv 1904.00077).
+
+The names in ``__all__``, here and in :mod:`slsbook.views`, are the public interface. All else is private.
+"""
+
+from slsbook.control.central import CentralController
+from slsbook.control.controller import Controller
+from slsbook.control.dlar import DlarController
+from slsbook.control.inference import Estimator
+from slsbook.control.messages import Message
+from slsbook.control.nominal import nominal_h2
+from slsbook.control.settings import ControllerSettings
+from slsbook.errors import (
+    EmptyPolytopeError,
+    InconsistentDataError,
+    InputError,
+    RunInterrupted,
+    TooManyVerticesError,
+    UnboundedPolytopeError,
+)
+from slsbook.experiments.audit import check_run
+from slsbook.experiments.examples import EXAMPLES, example
+from slsbook.experiments.networks import chain, grid, ring
+from slsbook.experiments.run import Run
+from slsbook.experiments.run_file import load_run, save_run
+from slsbook.experiments.scenario import Scenario, SimulationSettings
+from slsbook.experiments.scenario_file import load_scenario, save_scenario
+from slsbook.experiments.simulate import first_margins, make_controller, simulate
+from slsbook.model.bounds import Bounds
+from slsbook.model.network import Network, NetworkSettings
+from slsbook.model.parameters import ParameterSet
+from slsbook.model.polytope import MAX_VERTICES, Polytope
+from slsbook.model.response import Response
+from slsbook.model.system import Parameter, UncertainSystem
+from slsbook.theory.lemma1 import check_lemma1, lemma1_bound
+from slsbook.theory.loop import Loop, closed_loop
+from slsbook.theory.report import Condition, Report
+from slsbook.theory.theorems import check_theorem1, check_theorem2
+from slsbook.theory.vertices import check_vertices
+
+__all__ = [
+    "EXAMPLES",
+    "MAX_VERTICES",
+    "Bounds",
+    "CentralController",
+    "Condition",
+    "Controller",
+    "ControllerSettings",
+    "DlarController",
+    "EmptyPolytopeError",
+    "Estimator",
+    "InconsistentDataError",
+    "InputError",
+    "Loop",
+    "Message",
+    "Network",
+    "NetworkSettings",
+    "Parameter",
+    "ParameterSet",
+    "Polytope",
+    "Report",
+    "Response",
+    "Run",
+    "RunInterrupted",
+    "Scenario",
+    "SimulationSettings",
+    "TooManyVerticesError",
+    "UnboundedPolytopeError",
+    "UncertainSystem",
+    "chain",
+    "check_lemma1",
+    "check_run",
+    "check_theorem1",
+    "check_theorem2",
+    "check_vertices",
+    "closed_loop",
+    "example",
+    "first_margins",
+    "grid",
+    "lemma1_bound",
+    "load_run",
+    "load_scenario",
+    "make_controller",
+    "nominal_h2",
+    "ring",
+    "save_run",
+    "save_scenario",
+    "simulate",
+]
