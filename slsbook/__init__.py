@@ -27,6 +27,7 @@ from slsbook.experiments.scenario import Scenario, SimulationSettings
 from slsbook.experiments.scenario_file import load_scenario, save_scenario
 from slsbook.experiments.simulate import first_margins, make_controller, simulate
 from slsbook.model.bounds import Bounds
+from slsbook.model.intervals import from_intervals, parameter_values
 from slsbook.model.network import Network, NetworkSettings
 from slsbook.model.parameters import ParameterSet
 from slsbook.model.polytope import MAX_VERTICES, Polytope
@@ -76,12 +77,14 @@ __all__ = [
     "closed_loop",
     "example",
     "first_margins",
+    "from_intervals",
     "grid",
     "lemma1_bound",
     "load_run",
     "load_scenario",
     "make_controller",
     "nominal_h2",
+    "parameter_values",
     "ring",
     "save_run",
     "save_scenario",
