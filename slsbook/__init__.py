@@ -32,6 +32,7 @@ from slsbook.model.network import Network, NetworkSettings
 from slsbook.model.parameters import ParameterSet
 from slsbook.model.polytope import MAX_VERTICES, Polytope
 from slsbook.model.response import Response
+from slsbook.model.state_space import from_state_space, to_control
 from slsbook.model.system import Parameter, UncertainSystem
 from slsbook.theory.lemma1 import check_lemma1, lemma1_bound
 from slsbook.theory.loop import Loop, closed_loop
@@ -78,6 +79,7 @@ __all__ = [
     "example",
     "first_margins",
     "from_intervals",
+    "from_state_space",
     "grid",
     "lemma1_bound",
     "load_run",
@@ -89,4 +91,5 @@ __all__ = [
     "save_run",
     "save_scenario",
     "simulate",
+    "to_control",
 ]
