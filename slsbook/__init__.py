@@ -27,6 +27,7 @@ from slsbook.experiments.scenario import Scenario, SimulationSettings
 from slsbook.experiments.scenario_file import load_scenario, save_scenario
 from slsbook.experiments.simulate import first_margins, make_controller, simulate
 from slsbook.model.bounds import Bounds
+from slsbook.model.graphs import from_graph
 from slsbook.model.intervals import from_intervals, parameter_values
 from slsbook.model.network import Network, NetworkSettings
 from slsbook.model.parameters import ParameterSet
@@ -78,6 +79,7 @@ __all__ = [
     "closed_loop",
     "example",
     "first_margins",
+    "from_graph",
     "from_intervals",
     "from_state_space",
     "grid",
