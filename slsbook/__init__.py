@@ -21,6 +21,7 @@ from slsbook.errors import (
 from slsbook.experiments.audit import check_run
 from slsbook.experiments.examples import EXAMPLES, example
 from slsbook.experiments.networks import chain, grid, ring
+from slsbook.experiments.power_grids import power_grid
 from slsbook.experiments.run import Run
 from slsbook.experiments.run_file import load_run, save_run
 from slsbook.experiments.scenario import Scenario, SimulationSettings
@@ -89,6 +90,7 @@ __all__ = [
     "make_controller",
     "nominal_h2",
     "parameter_values",
+    "power_grid",
     "ring",
     "save_run",
     "save_scenario",
