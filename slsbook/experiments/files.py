@@ -1,17 +1,22 @@
 """Read text as editors save it, and write files so that a failure harms nothing."""
 
 import codecs
+import csv
+import io
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from slsbook.errors import InputError
 
 PathLike = str | os.PathLike[str]
+
+MAX_INPUT_BYTES = 200_000_000
+"""The largest scenario file or log."""
 
 # The UTF-32 marks come first, because one of them begins like a UTF-16 mark.
 _MARKS = [
@@ -22,11 +27,30 @@ _MARKS = [
 ]
 
 
-def read_bytes(path: PathLike) -> bytes:
+@contextmanager
+def reading(path: PathLike) -> Iterator[BinaryIO]:
+    """Open a file, and put its name before every complaint about what it holds."""
     try:
-        return Path(path).read_bytes()
+        with Path(path).open("rb") as file, within(f"{path}: "):
+            yield file
     except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
+        raise InputError(f"cannot read {path}: {error.strerror or error}") from None
+
+
+@contextmanager
+def within(prefix: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{prefix}{error}") from None
+
+
+def read_all(file: BinaryIO) -> bytes:
+    if len(data := file.read(MAX_INPUT_BYTES + 1)) > MAX_INPUT_BYTES:
+        raise InputError(f"the file is larger than the limit of {MAX_INPUT_BYTES:,} bytes")
+    if not data:
+        raise InputError("the file is empty")
+    return data
 
 
 def decode(data: bytes) -> str:
@@ -40,11 +64,19 @@ def decode(data: bytes) -> str:
 def check_writable(path: PathLike) -> None:
     """Refuse a path that cannot be written, before the work whose result it should hold."""
     target = Path(path)
+    try:
+        target.stat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
     if target.is_dir():
         raise InputError(f"cannot write {path}: it is a folder")
     if not target.parent.is_dir():
         raise InputError(f"cannot write {path}: there is no folder {target.parent}")
-    if not os.access(target.parent, os.W_OK):
+    if target.exists() and not target.is_file():
+        raise InputError(f"cannot write {path}: it is not a regular file")
+    if not os.access(target.parent, os.W_OK) or (target.exists() and not os.access(target, os.W_OK)):
         raise InputError(f"cannot write {path}: permission denied")
 
 
@@ -53,8 +85,6 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
     """Write beside `path`, and move the file into place only once it is whole."""
     check_writable(path)
     target = Path(path).resolve()
-    if target.exists() and not target.is_file():
-        raise InputError(f"cannot write {path}: it is not a regular file")
     draft = target.with_name(f".slsbook-{secrets.token_hex(6)}.tmp")
     try:
         with draft.open("xb") as file:
@@ -68,3 +98,34 @@ def atomic_write(path: PathLike) -> Iterator[BinaryIO]:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def write_csv(path: PathLike, header: Iterable[str], rows: Iterable[Iterable[Any]]) -> None:
+    """Floats keep every digit. Text that a spreadsheet would run as a formula gets an apostrophe."""
+
+    def cell(value: Any) -> Any:
+        if not isinstance(value, str):
+            return value
+        text = printable(value)
+        return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text
+
+    with atomic_write(path) as file:
+        # Quoting all text keeps it in one cell where the spreadsheet splits at semicolons.
+        text = io.TextIOWrapper(file, encoding="utf-8", newline="")
+        table = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+        table.writerow(map(cell, header))
+        table.writerows(map(cell, row) for row in rows)
+        text.detach()
+
+
+def printable(text: str) -> str:
+    """A name from a file, without the line breaks and escape codes that could pass for our own output."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def make_folder(path: PathLike) -> Path:
+    try:
+        Path(path).mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {path}: {error.strerror}") from None
+    return Path(path)

@@ -1,18 +1,20 @@
 """Run files: NumPy archives that load without pickle, format 1."""
 
-import io
-import zipfile
-import zlib
-from typing import Any
+import os
+from collections.abc import Callable
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from slsbook.errors import InputError
-from slsbook.experiments.files import PathLike, atomic_write, read_bytes
+from slsbook.experiments.files import PathLike, atomic_write, reading
 from slsbook.experiments.history import SetHistory
 from slsbook.experiments.run import STATUSES, Run
+from slsbook.experiments.scenario import Scenario
 from slsbook.experiments.scenario_file import check_format, parse_scenario, scenario_text
 from slsbook.model import validate
+from slsbook.model.column import Column
+from slsbook.model.validate import Ints
 
 FORMAT = 1
 _ARRAYS = ("x", "u", "w", "v", "delta", "best_margin", "margin", "limited", "solve_failed")
@@ -20,11 +22,16 @@ _ARRAYS = ("x", "u", "w", "v", "delta", "best_margin", "margin", "limited", "sol
 
 def save_run(run: Run, path: PathLike) -> None:
     """Write a run with its whole scenario. A failed write leaves an existing file as it was."""
+    with atomic_write(path) as file:
+        write_run(run, file)
+
+
+def write_run(run: Run, file: BinaryIO) -> None:
     arrays: dict[str, Any] = {key: getattr(run, key) for key in (*_ARRAYS, "mu", "status", "message")}
     arrays |= {f"set_{key}": getattr(run._sets, key) for key in ("slots", "index", "sizes", "numbers")}
+    arrays |= _layout(run.scenario, run._columns)
     scenario = np.frombuffer(scenario_text(run.scenario).encode(), dtype=np.uint8)
-    with atomic_write(path) as file:
-        np.savez_compressed(file, format=FORMAT, scenario=scenario, designs=run._designs, **arrays)
+    np.savez_compressed(file, format=FORMAT, scenario=scenario, designs=run._designs, **arrays)
 
 
 def load_run(path: PathLike) -> Run:
@@ -35,34 +42,61 @@ def load_run(path: PathLike) -> Run:
     InputError
         If the file is missing, truncated, damaged or of a newer format.
     """
-    data = read_bytes(path)
-    if not data.startswith(b"PK"):
-        raise InputError(f"{path} is {'not a run file' if data else 'empty'}; `slsbook run --out` writes one")
+    with reading(path) as file:
+        if (start := file.read(2)) != b"PK":
+            raise InputError(
+                f"this is {'not a run file' if start else 'empty'}; `slsbook run --out` writes one"
+            )
+        file.seek(0)
+        arrays = read_archive(file)
+        try:
+            return _run(arrays)
+        except KeyError as error:
+            raise InputError(f"this is not a whole run file: it has no {error}") from None
+        except UnicodeDecodeError:
+            raise InputError("its scenario is not UTF-8 text") from None
+
+
+def is_run_file(path: PathLike) -> bool:
+    """Whether it is meant as one, by its name or its first bytes."""
+    if str(path).lower().endswith(".npz"):
+        return True
+    if not os.path.isfile(path):
+        return False
+    with reading(path) as file:
+        return file.read(4) == b"PK\x03\x04"
+
+
+def read_archive(file: BinaryIO, wanted: Callable[[str], object] = bool) -> dict[str, Any]:
     try:
-        with np.load(io.BytesIO(data), allow_pickle=False) as archive:
-            arrays = {key: np.asarray(archive[key]) for key in archive.files}
-    except (
-        zipfile.BadZipFile,
-        zlib.error,
-        EOFError,
-        OSError,
-        ValueError,
-        RuntimeError,
-        MemoryError,
-    ) as error:
-        raise InputError(f"{path} is truncated or damaged ({error})") from None
-    try:
-        return _run(arrays)
-    except KeyError as error:
-        raise InputError(f"{path} is not a whole run file: it has no {error}") from None
-    except (InputError, UnicodeDecodeError) as error:
-        raise InputError(f"{path}: {error}") from None
+        with np.load(file, allow_pickle=False) as archive:
+            return {key: np.asarray(archive[key]) for key in archive.files if wanted(key)}
+    except Exception as error:  # zipfile, zlib and NumPy's header parser have a dozen kinds between them
+        if "allow_pickle" in str(error):
+            raise InputError(
+                "it holds Python objects, which are never unpickled; save plain arrays"
+            ) from None
+        raise InputError(f"the file is truncated or damaged ({error})") from None
+
+
+def _layout(scenario: Scenario, columns: list[Column]) -> dict[str, Ints]:
+    """What the stored designs and polytopes refer to, so that a reader need not derive it as we do."""
+    return {
+        "design_sizes": np.array([column.idle.shape for column in columns]),
+        "design_entries": np.concatenate([column.entries for column in columns]),
+        "parameter_group": scenario._groups.group_of[:-1],
+    }
 
 
 def _run(arrays: dict[str, Any]) -> Run:
     check_format(arrays["format"].tolist(), FORMAT)
     scenario = parse_scenario(arrays["scenario"].tobytes().decode())
+    if scenario.alpha is None:
+        raise InputError("its scenario has no true parameters")
     columns, n, m = scenario._columns(), scenario.system.n, scenario.system.m
+    for key, expected in _layout(scenario, columns).items():
+        if not np.array_equal(arrays[key], expected):
+            raise InputError(f"{key} does not fit the scenario")
     steps = len(validate.array("x", arrays["x"], (None, n)))
     signals = []
     for key, width in zip(_ARRAYS, (n, m, n, n, n, *[len(columns)] * 4)):
@@ -75,6 +109,8 @@ def _run(arrays: dict[str, Any]) -> Run:
         "designs", arrays["designs"], (steps, sum(column.idle.size for column in columns))
     )
     status = validate.choice("status", arrays["status"].tolist(), STATUSES)
+    if steps > scenario.simulation.steps or (status == "completed" and steps < scenario.simulation.steps):
+        raise InputError(f"it holds {steps} steps, but its scenario has {scenario.simulation.steps}")
     sets = _sets(arrays, steps, len(columns), [len(group) for group in scenario._groups.parameters])
     return Run(scenario, *signals, status, str(arrays["message"]), designs, sets)  # type: ignore[call-arg, arg-type]
 

@@ -1,9 +1,10 @@
 """Scenario files: TOML, format 1."""
 
 import dataclasses
+import os
 import tomllib
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
+from importlib import resources
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from scipy import sparse
 
 from slsbook.control.settings import ControllerSettings
 from slsbook.errors import InputError
-from slsbook.experiments.files import PathLike, atomic_write, decode, read_bytes
+from slsbook.experiments.files import PathLike, atomic_write, decode, read_all, reading, within
 from slsbook.experiments.scenario import SECTIONS, Scenario, SimulationSettings
 from slsbook.model import validate
 from slsbook.model.network import NetworkSettings
@@ -31,8 +32,8 @@ def load_scenario(path: PathLike) -> Scenario:
     InputError
         It names the file and the key or parameter at fault.
     """
-    data = read_bytes(path)
-    with _within(f"{path}: "):
+    with reading(path) as file:
+        data = read_all(file)
         if data.startswith(b"PK\x03\x04"):
             raise InputError("this looks like a run file, not a scenario")
         try:
@@ -48,6 +49,14 @@ def save_scenario(scenario: Scenario, path: PathLike) -> None:
     """Write a scenario file that :func:`load_scenario` reads back exactly."""
     with atomic_write(path) as file:
         file.write(scenario_text(scenario).encode())
+
+
+def write_template(path: PathLike) -> None:
+    """Write a commented scenario to edit. It never replaces a file."""
+    if os.path.lexists(path):
+        raise InputError(f"{path} exists already; choose another name")
+    with atomic_write(path) as file:
+        file.write((resources.files(__package__) / "scenarios" / "template.toml").read_bytes())
 
 
 def check_format(version: Any, newest: int) -> None:
@@ -85,7 +94,7 @@ def parse_scenario(text: str) -> Scenario:
     )
 
 
-def _system(table: Any) -> tuple[UncertainSystem, list[float]]:
+def _system(table: Any) -> tuple[UncertainSystem, list[float] | None]:
     known = ("state_nodes", "input_nodes", "parameters", *_MATRICES, "prior_A", "prior_A_entries", "prior_b")
     _check_keys(table, "[system]", known, ("state_nodes", "input_nodes"))
     n, m = (len(validate.array(key, table[key], (None,))) for key in ("state_nodes", "input_nodes"))
@@ -93,16 +102,22 @@ def _system(table: Any) -> tuple[UncertainSystem, list[float]]:
     if not isinstance(listed, list):
         raise InputError("each parameter needs a [[system.parameters]] header, with double brackets")
     parameters, alpha = [], []
+    has_value: dict[bool, str] = {}  # the first unknown parameter with one, and the first without
     for index, entry in enumerate(listed):
         label = f"parameter {entry.get('name', index) if isinstance(entry, dict) else index!r}"
         _check_keys(entry, label, ("name", "bounds", "value", *_MATRICES), ("name", "bounds"))
-        with _within(f"{label}: "):
+        with within(f"{label}: "):
             A, B = _matrix(entry, "A", (n, n)), _matrix(entry, "B", (n, m))
         parameters.append(Parameter(entry["name"], entry["bounds"], A, B))
         low, high = parameters[-1].bounds
-        if "value" not in entry and low < high:
-            raise InputError(f"{label} needs the key 'value', the truth that the simulation uses")
+        if low < high:
+            has_value.setdefault("value" in entry, label)
         alpha.append(validate.number(f"{label}: value", entry.get("value", low)))
+    if len(has_value) == 2:
+        raise InputError(
+            f"{has_value[False]} needs the key 'value', as {has_value[True]} has it: "
+            "give the truth for every unknown parameter or for none"
+        )
     prior_rows = len(validate.array("prior_b", table["prior_b"], (None,))) if "prior_b" in table else None
     system = UncertainSystem(
         parameters,
@@ -113,7 +128,7 @@ def _system(table: Any) -> tuple[UncertainSystem, list[float]]:
         prior_A=_matrix(table, "prior_A", (prior_rows or _row_count(table, "prior_A"), len(parameters))),
         prior_b=table.get("prior_b"),
     )
-    return system, alpha
+    return system, None if False in has_value else alpha
 
 
 def _keys(settings: type) -> list[str]:
@@ -161,19 +176,12 @@ def _matrix(table: _Table, key: str, shape: tuple[int, int]) -> Any:
     return sparse.coo_array((entries[:, 2], (rows, columns)), shape)
 
 
-@contextmanager
-def _within(prefix: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise type(error)(f"{prefix}{error}") from None
-
-
 def scenario_text(scenario: Scenario) -> str:
     system = scenario.system
+    alpha = [None] * system.p if scenario.alpha is None else scenario.alpha
     parameters = [
         _table(name=parameter.name, bounds=parameter.bounds, value=value, A=parameter.A, B=parameter.B)
-        for parameter, value in zip(system.parameters, scenario.alpha)
+        for parameter, value in zip(system.parameters, alpha)
     ]
     prior = _table(prior_A=system.prior_A, prior_b=system.prior_b) if len(system.prior_b) else {}
     document = _table(format=FORMAT, name=scenario.name)

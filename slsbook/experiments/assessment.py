@@ -1,0 +1,168 @@
+"""What can be certified from the prior alone, before any data."""
+
+from bisect import bisect_left
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import partial
+
+import numpy as np
+from scipy import sparse
+
+from slsbook.control.designer import Designer
+from slsbook.errors import InputError
+from slsbook.experiments.files import printable
+from slsbook.experiments.scenario import Scenario
+from slsbook.experiments.simulate import first_margins, make_controller
+from slsbook.model.column import Column, is_contraction
+from slsbook.model.system import Parameter, UncertainSystem
+from slsbook.model.validate import Floats
+
+# Zero, and every number of three digits from 1e-6 to 1000: the scale that is printed is the one tested.
+_SCALES = [0.0, *(float(Decimal(d).scaleb(e)) for e in range(-8, 1) for d in range(100, 1000)), 1000.0]
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """The answer of :func:`assess`. It prints as a summary.
+
+    Attributes
+    ----------
+    scenario : Scenario
+    margins : (nodes,) array
+        The first margins, as :func:`first_margins` gives them. Algorithm 1 has one.
+    centre : (p,) array
+        The mean of the prior's vertices, which for plain bounds is their midpoint.
+    scale : float or None
+        The largest s, rounded down to three digits and at most 1000, for which the prior
+        centre + s (prior − centre) is certified from step 0. None if not even the centre is.
+    scaled : Scenario or None
+        The scenario with that prior. It has no true parameters: give it some with ``replace(alpha=...)``.
+    """
+
+    scenario: Scenario
+    margins: Floats
+    centre: Floats
+    scale: float | None
+    scaled: Scenario | None
+
+    @property
+    def limiting_node(self) -> int | None:
+        """The node with the largest first margin, the first if several tie. None under Algorithm 1."""
+        if self.scenario.controller.algorithm == "central":
+            return None
+        return int(np.isclose(self.margins, self.margins.max(), rtol=1e-6, atol=0).argmax())
+
+    @property
+    def certified(self) -> bool:
+        """Whether stability is certified from step 0, for any truth in the prior and data within bounds."""
+        return (self.scale or 0) >= 1 and bool(is_contraction(self.margins.max()))
+
+    def summary(self) -> str:
+        """A few lines on the margins and the scale."""
+        system, node = self.scenario.system, self.limiting_node
+        unknown = int((system.bounds[:, 0] < system.bounds[:, 1]).sum())
+        size = f"{system.n} states, {system.m} inputs, {unknown} unknown parameters"
+        lines = [f"{printable(self.scenario.name)}: {size}, Algorithm {1 if node is None else 2}"]
+        if node is None:
+            lines.append(f"first margin:  {self.margins[0]:.4g}")
+        else:
+            shown = np.sort(np.argsort(-self.margins, kind="stable")[:8])
+            listed = ", ".join(f"{self.margins[i]:.4g} (node {i})" for i in shown)
+            lines.append(
+                f"first margins: {listed}" + "; the rest are no larger" * (len(shown) < system.nodes)
+            )
+            failing = f"{(~is_contraction(self.margins)).sum()} of {system.nodes} margins are not below 1"
+            lines.append(f"limiting node: {node}; {failing}")
+        if reason := _no_guarantee(self.scenario):
+            return "\n  ".join([*lines, f"stability:     not certified: {reason}"])
+        later = ", though learning may certify it later" * (unknown > 0)
+        verdict = "certified from step 0" if self.certified else f"not certified from step 0{later}"
+        lines.append(f"stability:     {verdict}")
+        if self.scale is None:
+            advice = "a longer horizon, more inputs" + ", a larger radius or shorter delays" * (
+                node is not None
+            )
+            lines.append(f"largest scale: none; even with the prior's centre known, it needs {advice}")
+        elif unknown:
+            limit = ", and no larger scale was tried" * (self.scale == _SCALES[-1])
+            lines.append(
+                f"largest scale: the prior scaled by {self.scale:g} about its centre "
+                f"is certified from step 0{limit}"
+            )
+        return "\n  ".join(lines)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def assess(scenario: Scenario) -> Assessment:
+    """Find the first margins, and how far the prior must shrink, or may grow, to be certified from step 0.
+
+    Nothing is simulated, and the true parameters are not used.
+
+    Examples
+    --------
+    >>> from slsbook import example
+    >>> assessment = assess(example("paper"))
+    >>> assessment.certified, assessment.limiting_node, round(assessment.scale, 1)
+    (False, 2, 0.2)
+    """
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"assess takes a Scenario, not {type(scenario).__name__}; see load_scenario")
+    margins, centre = first_margins(scenario), scenario.system.bounds.mean(axis=1)
+    for parameters, polytope in scenario.prior.factors:
+        if np.isin(scenario.system.prior_A.col, parameters).any():
+            centre[parameters] = polytope.vertices.mean(axis=0)
+
+    # The scaled priors are nested, so a node's margin grows with the scale, and the network's scale is the
+    # smallest of its nodes'. Most nodes pass at the scale found so far, which costs them one solve.
+    count = 0 if _no_guarantee(scenario) else len(_SCALES)
+    columns, cost = scenario._columns(), scenario.controller._cost(scenario.system)
+    for node in np.argsort(-margins):
+        fails = partial(_fails, scenario, centre, columns[node], cost)
+        if count and fails(_SCALES[count - 1]):
+            count = bisect_left(_SCALES, True, hi=count - 1, key=fails)
+    # The claim rests on the scaled scenario itself, as a run would start it.
+    for scale in reversed(_SCALES[:count]):
+        controller = make_controller(scaled := _scaled(scenario, centre, scale))
+        controller.step(np.zeros(scenario.system.n))
+        if is_contraction(controller.margin.max()):
+            return Assessment(scenario, margins, centre, scale, scaled)
+    return Assessment(scenario, margins, centre, None, None)
+
+
+def _no_guarantee(scenario: Scenario) -> str:
+    strategy = scenario.controller.strategy
+    if strategy in ("least-squares", "chasing"):
+        return f"strategy {strategy!r} carries no guarantee"
+    printed = strategy == "paper" and scenario.controller.adaptation == "printed"
+    return "the printed adaptation conditions carry no guarantee" if printed else ""
+
+
+def _fails(scenario: Scenario, centre: Floats, column: Column, cost: sparse.csc_array, scale: float) -> bool:
+    vertices = {
+        group: centre[which] + scale * (scenario._groups.prior[group].vertices - centre[which])
+        for group, which in column.model.parameters.items()
+    }
+    designer = Designer(column, scenario.controller, cost)
+    return not is_contraction(designer.redesign(vertices, np.zeros((column.horizon, len(column.own)))).margin)
+
+
+def _scaled(scenario: Scenario, centre: Floats, scale: float) -> Scenario:
+    old = scenario.system
+    bounds = centre[:, None] + scale * (old.bounds - centre[:, None])
+    # Rounding can put the centre of a flat prior just outside it, so the rows err outward.
+    at_centre = old.prior_A @ centre
+    limits = (
+        at_centre + scale * np.maximum(old.prior_b - at_centre, 0) + 1e-14 * (abs(old.prior_A) @ abs(centre))
+    )
+    system = UncertainSystem(
+        [Parameter(p.name, tuple(ends), p.A, p.B) for p, ends in zip(old.parameters, bounds)],
+        A=old.A,
+        B=old.B,
+        state_nodes=old.state_nodes,
+        input_nodes=old.input_nodes,
+        prior_A=old.prior_A,
+        prior_b=limits,
+    )
+    return scenario.replace(system=system, alpha=None)
