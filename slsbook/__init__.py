@@ -27,6 +27,7 @@ from slsbook.experiments.run_file import load_run, save_run
 from slsbook.experiments.scenario import Scenario, SimulationSettings
 from slsbook.experiments.scenario_file import load_scenario, save_scenario
 from slsbook.experiments.simulate import first_margins, make_controller, simulate
+from slsbook.experiments.sweeps import sweep
 from slsbook.model.bounds import Bounds
 from slsbook.model.graphs import from_graph
 from slsbook.model.intervals import from_intervals, parameter_values
@@ -95,5 +96,6 @@ __all__ = [
     "save_run",
     "save_scenario",
     "simulate",
+    "sweep",
     "to_control",
 ]
