@@ -18,6 +18,7 @@ from slsbook.errors import (
     TooManyVerticesError,
     UnboundedPolytopeError,
 )
+from slsbook.experiments.assessment import Assessment, assess
 from slsbook.experiments.audit import check_run
 from slsbook.experiments.examples import EXAMPLES, example
 from slsbook.experiments.networks import chain, grid, ring
@@ -46,6 +47,7 @@ from slsbook.theory.vertices import check_vertices
 __all__ = [
     "EXAMPLES",
     "MAX_VERTICES",
+    "Assessment",
     "Bounds",
     "CentralController",
     "Condition",
@@ -72,6 +74,7 @@ __all__ = [
     "TooManyVerticesError",
     "UnboundedPolytopeError",
     "UncertainSystem",
+    "assess",
     "chain",
     "check_lemma1",
     "check_run",
