@@ -21,6 +21,7 @@ from slsbook.errors import (
 from slsbook.experiments.assessment import Assessment, assess
 from slsbook.experiments.audit import check_run
 from slsbook.experiments.examples import EXAMPLES, example
+from slsbook.experiments.log import Log
 from slsbook.experiments.networks import chain, grid, ring
 from slsbook.experiments.power_grids import power_grid
 from slsbook.experiments.run import Run
@@ -58,6 +59,7 @@ __all__ = [
     "Estimator",
     "InconsistentDataError",
     "InputError",
+    "Log",
     "Loop",
     "Message",
     "Network",
