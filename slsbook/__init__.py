@@ -22,6 +22,7 @@ from slsbook.experiments.assessment import Assessment, assess
 from slsbook.experiments.audit import check_run
 from slsbook.experiments.examples import EXAMPLES, example
 from slsbook.experiments.log import Log
+from slsbook.experiments.log_file import read_log
 from slsbook.experiments.networks import chain, grid, ring
 from slsbook.experiments.power_grids import power_grid
 from slsbook.experiments.run import Run
@@ -97,6 +98,7 @@ __all__ = [
     "nominal_h2",
     "parameter_values",
     "power_grid",
+    "read_log",
     "ring",
     "save_run",
     "save_scenario",
