@@ -23,6 +23,7 @@ from slsbook.experiments.audit import check_run
 from slsbook.experiments.examples import EXAMPLES, example
 from slsbook.experiments.log import Log
 from slsbook.experiments.log_file import read_log
+from slsbook.experiments.log_inference import Inference, infer
 from slsbook.experiments.networks import chain, grid, ring
 from slsbook.experiments.power_grids import power_grid
 from slsbook.experiments.run import Run
@@ -59,6 +60,7 @@ __all__ = [
     "EmptyPolytopeError",
     "Estimator",
     "InconsistentDataError",
+    "Inference",
     "InputError",
     "Log",
     "Loop",
@@ -91,6 +93,7 @@ __all__ = [
     "from_intervals",
     "from_state_space",
     "grid",
+    "infer",
     "lemma1_bound",
     "load_run",
     "load_scenario",
