@@ -21,6 +21,7 @@ from slsbook.errors import (
 from slsbook.experiments.assessment import Assessment, assess
 from slsbook.experiments.audit import check_run
 from slsbook.experiments.examples import EXAMPLES, example
+from slsbook.experiments.export import export_run
 from slsbook.experiments.log import Log
 from slsbook.experiments.log_file import read_log
 from slsbook.experiments.log_inference import Inference, infer
@@ -88,6 +89,7 @@ __all__ = [
     "check_vertices",
     "closed_loop",
     "example",
+    "export_run",
     "first_margins",
     "from_graph",
     "from_intervals",
