@@ -14,10 +14,12 @@ _IMPORTABLE = sys.stdlib_module_names | {
     *("slsbook", "cdd", "cvxpy", "highspy", "ipywidgets", "matplotlib", "mpl_toolkits"),
     *("numpy", "PIL", "scipy", "tomli_w", "tqdm", "IPython"),
 }
+# A chapter may also import the package of each optional extra that its front matter lists under `extras`.
+_EXTRAS = {"control": "control", "dask": "distributed", "grids": "pypower"}
 
 
 def source_problems(chapter: Chapter) -> list[str]:
-    problems = _import_problems(chapter)
+    problems = _import_problems(chapter) + _extra_problems(chapter)
     try:
         chapter.check_settings(chapter.short_settings)
     except BookError as error:
@@ -63,7 +65,27 @@ def _cell_problems(cell: NotebookNode) -> list[str]:
     return problems
 
 
+def _extras(chapter: Chapter) -> list[str]:
+    extras = chapter.notebook.metadata.get("extras") or []
+    return list(map(str, extras)) if isinstance(extras, list) else [str(extras)]
+
+
+def _prose(chapter: Chapter) -> str:
+    return "\n".join(cell.source for cell in chapter.notebook.cells if cell.cell_type == "markdown")
+
+
+def _extra_problems(chapter: Chapter) -> list[str]:
+    problems = []
+    for extra in _extras(chapter):
+        if extra not in _EXTRAS:
+            problems.append(f"slsbook has no extra {extra!r}; it has {', '.join(_EXTRAS)}")
+        elif (command := f'pip install ".[{extra}]"') not in _prose(chapter):
+            problems.append(f"it needs the extra {extra!r}, so tell the reader to run `{command}`")
+    return [f"{chapter.path.name}: {problem}" for problem in problems]
+
+
 def _import_problems(chapter: Chapter) -> list[str]:
+    importable = _IMPORTABLE | {_EXTRAS[extra] for extra in _extras(chapter) if extra in _EXTRAS}
     problems = []
     for index, cell in enumerate(chapter.notebook.cells):
         if cell.cell_type != "code":
@@ -78,13 +100,13 @@ def _import_problems(chapter: Chapter) -> list[str]:
         problems += [
             f"{chapter.where(index)}: {module} is not installed with slsbook"
             for module in modules
-            if module.split(".")[0] not in _IMPORTABLE
+            if module.split(".")[0] not in importable
         ]
     return problems
 
 
 def _exercise_problems(chapter: Chapter) -> list[str]:
-    prose = "\n".join(cell.source for cell in chapter.notebook.cells if cell.cell_type == "markdown")
+    prose = _prose(chapter)
     directive = r"^[`:]{{3,}}\{{{}(?:-start)?\}} *(.*)\n((?::[\w-]+:.*\n)*)"
     exercises = re.findall(directive.format("exercise"), prose, re.MULTILINE)
     solutions = dict(re.findall(directive.format("solution"), prose, re.MULTILINE))

@@ -102,6 +102,12 @@ def test_rerun_names_a_missing_chapter(capsys):
     assert "no chapter '99-nothing'" in capsys.readouterr().err
 
 
+def test_a_chapter_may_import_an_extra_that_it_declares_and_explains(sample):
+    declared = ("short: {", "extras: [control]\nshort: {")
+    explained = ("# A sample\n", '# A sample\n\nRun `pip install ".[control]"` first.\n')
+    assert source_problems(sample(declared, explained, ("import ipywidgets", "import control"))) == []
+
+
 def test_the_sample_keeps_the_conventions(sample):
     assert source_problems(sample()) + lint_problems(sample()) == []
 
@@ -114,6 +120,9 @@ def test_the_sample_keeps_the_conventions(sample):
         (("short: {steps: 5}\n", ""), "no `short` settings"),
         (("short: {steps: 5}", "short: {stepz: 5}"), "no parameter 'stepz'"),
         (("import ipywidgets", "import networkx"), "networkx is not installed"),
+        (("import ipywidgets", "import control"), "control is not installed"),
+        (("short: {", "extras: [control]\nshort: {"), 'tell the reader to run `pip install ".[control]"`'),
+        (("short: {", "extras: grid\nshort: {"), "no extra 'grid'"),
         (("{exercise} Three", "{note} Three"), "2 exercises"),
         (("{solution} ex-sample-2", "{note}"), "ex-sample-2 has no solution"),
         (("ex-sample-1\n:class: dropdown", "ex-sample-1"), "not folded"),
