@@ -6,6 +6,7 @@ from numpy.typing import ArrayLike
 from slsbook.control.controller import Controller
 from slsbook.control.designer import Designer
 from slsbook.control.inference import Estimator
+from slsbook.control.rivals import make_designer
 from slsbook.control.settings import ControllerSettings
 from slsbook.model import validate
 from slsbook.model.bounds import Bounds
@@ -30,8 +31,8 @@ class CentralController(Controller):
     >>> from slsbook import Bounds, Parameter, UncertainSystem
     >>> system = UncertainSystem([Parameter("a", (1.0, 1.5), A=[[1]])], B=[[1]])
     >>> controller = CentralController(system, Bounds(0.1))
-    >>> controller.step([2.0]).round(6), controller.margin.round(6)
-    (array([-2.5]), array([0.25]))
+    >>> controller.step([2.0]).round(6), controller.best_margin.round(6), controller.margin.round(6)
+    (array([-1.1]), array([0.25]), array([0.95]))
     """
 
     def __init__(
@@ -41,7 +42,7 @@ class CentralController(Controller):
         self._estimator = Estimator(system, bounds)
         super().__init__(self._estimator._groups)
         column = Column(self._groups, settings.horizon, settings.norm)
-        self._designer = Designer(column, settings, settings._cost(system))
+        self._designer = make_designer(column, settings, settings._cost(system))
         self._past = np.zeros((settings.horizon, system.n))  # δ_{t−1}, δ_{t−2}, ...
         self._last: tuple[Floats, Floats] | None = None
 

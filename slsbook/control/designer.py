@@ -48,8 +48,14 @@ class Designer:
         """The vertices of the groups that this column depends on."""
         return {group: polytopes[group].vertices for group in self.column.model.parameters}
 
+    def first_margin(self, vertices: dict[int, Floats]) -> float:
+        """The optimum of the first program when no earlier design limits the choice."""
+        past = np.zeros((self.column.horizon, len(self.column.own)))
+        robust = self._solve(Situation(vertices, self._earlier, past, limited=False), None)
+        return robust[1] if robust else self.column.margin(self.column.idle, vertices)
+
     def redesign(self, vertices: dict[int, Floats], past: Floats) -> Decision:
-        """Minimise the margin; then, if it is at most λ*, the cost. The first call does only the former."""
+        """Minimise the margin; then, if it is at most λ*, the cost."""
         design = self._earlier[0]
         margin = self.column.margin(design, vertices)
         free = not self._started or (self._adaptation == "when-certified" and not is_contraction(margin))
@@ -60,7 +66,7 @@ class Designer:
             design, margin = robust
         best_margin, failed = margin, robust is None
 
-        if self._started and best_margin <= self._lambda_star:
+        if best_margin <= self._lambda_star:
             cheap = self._solve(situation, max(best_margin, self._lambda_star - _HEADROOM))
             if cheap and cheap[1] <= self._lambda_star:
                 design, margin = cheap

@@ -10,6 +10,7 @@ from slsbook.control.controller import Controller
 from slsbook.control.designer import Designer
 from slsbook.control.messages import Message, Post
 from slsbook.control.node import Node
+from slsbook.control.rivals import make_designer
 from slsbook.control.settings import ControllerSettings
 from slsbook.errors import InputError
 from slsbook.model import validate
@@ -46,7 +47,7 @@ class DlarController(Controller):
     >>> from slsbook import example
     >>> known = example("paper-known")
     >>> controller = DlarController(known.system, Bounds(0.5))
-    >>> controller.step([0, 3, 3, 3, 0]).shape, controller.margin.round(2)
+    >>> controller.step([0, 3, 3, 3, 0]).shape, controller.best_margin.round(2)
     ((2,), array([0.11, 0.33, 0.  , 0.13, 0.04]))
     """
 
@@ -67,7 +68,7 @@ class DlarController(Controller):
         self._nodes = []
         for i in range(system.nodes):
             column = Column(self._groups, settings.horizon, settings.norm, links, i, settings.rho)
-            self._nodes.append(Node(i, self._groups, links, bounds, Designer(column, settings, cost)))
+            self._nodes.append(Node(i, self._groups, links, bounds, make_designer(column, settings, cost)))
         self._post, self._executor, self._t = Post(on_message), executor, 0
 
     def step(self, y: ArrayLike) -> Floats:

@@ -48,9 +48,7 @@ def first_margins(scenario: Scenario, *, printed_mask: bool = False) -> Floats:
     margins = []
     for column in scenario._columns(printed_mask):
         designer = Designer(column, scenario.controller, cost)
-        margins.append(
-            designer.redesign(designer.view(prior), np.zeros((column.horizon, len(column.own)))).margin
-        )
+        margins.append(designer.first_margin(designer.view(prior)))
     return np.array(margins)
 
 
