@@ -4,6 +4,7 @@ Each ``plot_`` function draws on the axes that it is given, or on a new figure, 
 """
 
 from slsbook.views.frames import FrameSlider, frame_slider
+from slsbook.views.inference import inference_figure
 from slsbook.views.paper import (
     paper_known_figure,
     paper_learning_figure,
@@ -18,6 +19,7 @@ from slsbook.views.style import save_figure, styled, use_style
 __all__ = [
     "FrameSlider",
     "frame_slider",
+    "inference_figure",
     "paper_known_figure",
     "paper_learning_figure",
     "paper_margins_figure",
