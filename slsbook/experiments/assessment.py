@@ -105,7 +105,7 @@ def assess(scenario: Scenario) -> Assessment:
     >>> from slsbook import example
     >>> assessment = assess(example("paper"))
     >>> assessment.certified, assessment.limiting_node, round(assessment.scale, 1)
-    (False, 2, 0.2)
+    (False, 2, 0.1)
     """
     if not isinstance(scenario, Scenario):
         raise InputError(f"assess takes a Scenario, not {type(scenario).__name__}; see load_scenario")
@@ -145,7 +145,7 @@ def _fails(scenario: Scenario, centre: Floats, column: Column, cost: sparse.csc_
         for group, which in column.model.parameters.items()
     }
     designer = Designer(column, scenario.controller, cost)
-    return not is_contraction(designer.redesign(vertices, np.zeros((column.horizon, len(column.own)))).margin)
+    return not is_contraction(designer.first_margin(vertices))
 
 
 def _scaled(scenario: Scenario, centre: Floats, scale: float) -> Scenario:

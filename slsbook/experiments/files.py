@@ -45,20 +45,30 @@ def within(prefix: str) -> Iterator[None]:
         raise type(error)(f"{prefix}{error}") from None
 
 
-def read_all(file: BinaryIO) -> bytes:
-    if len(data := file.read(MAX_INPUT_BYTES + 1)) > MAX_INPUT_BYTES:
-        raise InputError(f"the file is larger than the limit of {MAX_INPUT_BYTES:,} bytes")
-    if not data:
-        raise InputError("the file is empty")
+def read_bytes(path: PathLike) -> bytes:
+    with reading(path) as file:
+        if len(data := file.read(MAX_INPUT_BYTES + 1)) > MAX_INPUT_BYTES:
+            raise InputError(f"the file is larger than the limit of {MAX_INPUT_BYTES:,} bytes")
+        if not data:
+            raise InputError("the file is empty")
     return data
 
 
-def decode(data: bytes) -> str:
-    """UTF-8, UTF-16 or UTF-32, with any kind of line end. Raises UnicodeDecodeError for anything else."""
+def decode(data: bytes, code_page: str | None = None) -> str:
+    """UTF-8, UTF-16 or UTF-32, with any line ends. Anything else is `code_page`, or a UnicodeDecodeError."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:200]:  # UTF-16 without its mark
-        encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
-    return data.decode(encoding).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+    even, odd = data[:200:2].count(0), data[1:200:2].count(0)
+    if encoding == "utf-8" and 10 * abs(even - odd) > len(data[:200]):  # UTF-16 without its mark
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        if code_page is None:
+            raise
+        text = data.removeprefix(codecs.BOM_UTF8).decode(
+            code_page if encoding == "utf-8" else encoding, "replace"
+        )
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def check_writable(path: PathLike) -> None:

@@ -101,5 +101,5 @@ class Names:
         if len(set(signals)) < len(signals):
             raise InputError("one column is named twice among the states and inputs")
         clocks = (name for name in _CLOCKS if name in places and places[name][0] not in signals)
-        clock = self.time or next(clocks, None)
+        clock = next(clocks, None) if self.time is None else self.time or None
         return signals, None if clock is None else place(clock, "--time"), notes

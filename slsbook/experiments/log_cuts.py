@@ -18,6 +18,7 @@ from slsbook.model.system import KNOWN
 from slsbook.model.validate import Bools, Floats, Ints
 
 _EPS = float(np.finfo(float).eps)
+_ROUNDS = 4
 _BATCH = 500  # rows that are cut, or that join a program, at a time
 
 
@@ -41,12 +42,15 @@ class GroupCuts:
         """An α that few transitions contradict, and those transitions.
 
         It minimises the summed excess over the stated bound. Each excess is measured against how much the
-        prior could move it, so that one wild value cannot drag the fit.
+        prior could move it, so that one wild value cannot drag the fit far. Later rounds discount what is
+        far out already, which lets go of the sound rows that were dragged along.
         """
         reach = (abs(self.A) @ np.ptp(self.prior.bounds, axis=1) + self.stated).max(axis=1)
-        weights = 1 / np.maximum(reach, np.median(reach) or 1.0)
-        point = self._fit(self.b + self.stated, np.arange(len(self.b)), weights / weights.max())
-        excess = (self.A @ point - self.b - self.stated).max(axis=1) * weights
+        reach, excess = np.maximum(reach, np.median(reach) or 1.0), np.zeros(len(self.b))
+        for _ in range(_ROUNDS):
+            weights = reach.min() / reach / (1 + 1e3 * excess.clip(0))
+            point = self._fit(self.b + self.stated, np.arange(len(self.b)), weights)
+            excess = (self.A @ point - self.b - self.stated).max(axis=1) / reach
         return point, excess >= min(1e-9, excess.max())
 
     def _fit(self, b: Floats, slack_of: Ints, weights: Floats) -> Floats:

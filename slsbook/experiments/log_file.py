@@ -8,7 +8,7 @@ import numpy as np
 from scipy.io import loadmat
 
 from slsbook.errors import InputError
-from slsbook.experiments.files import PathLike, read_all, reading
+from slsbook.experiments.files import PathLike, read_bytes, within
 from slsbook.experiments.log import Log
 from slsbook.experiments.log_columns import COUNTERS, Columns, Names, plain_name
 from slsbook.experiments.log_text import read_table
@@ -45,6 +45,7 @@ def read_log(
         or from 1, or arrays ``x`` and ``u``.
     time : str, optional
         The column that shows gaps. By default ``step``, ``k``, ``t``, ``time`` or ``timestamp``, if any.
+        ``""`` uses none.
     period : float, optional
         The time of one step; in seconds, if the times are dates. By default the median between rows.
     exact : bool
@@ -62,8 +63,8 @@ def read_log(
     if period is not None and validate.number("period", period, 0) == 0:
         raise InputError("period must be above 0")
     names = Names(system.n, system.m, states, inputs, time)
-    with reading(path) as file:
-        data = read_all(file)
+    data = read_bytes(path)
+    with within(f"{path}: "):
         if data.startswith(b"\xd0\xcf\x11\xe0") or (data.startswith(b"PK\x03\x04") and b".npy" not in data):
             raise InputError("this is a spreadsheet or a damaged archive; save the table as CSV")
         if data.startswith(b"\x93NUMPY"):

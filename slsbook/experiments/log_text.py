@@ -1,12 +1,11 @@
 """Read a table of text as spreadsheets and loggers save it."""
 
 import csv
-import io
 import re
 import unicodedata
+from collections.abc import Iterator
 from datetime import UTC, datetime
 from decimal import Decimal
-from itertools import islice
 from typing import NoReturn
 
 import numpy as np
@@ -21,33 +20,34 @@ from slsbook.model.validate import Floats
 MAX_TITLE_ROWS = 200
 """The most rows above a log's header."""
 
-_MISSING = {"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
+_MISSING = {"", "nan", "-nan", "na", "n/a", "null", "none", "-", "--", "?"}
+_MISSING |= {"#n/a", "#div/0!", "#value!", "#num!", "#ref!"}  # a spreadsheet's failed formulas
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,3})?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+\.\d*")
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 is a thousand to some and one to others
-_CLOCK_TIME = re.compile(r"(\d{1,9}):(\d\d):(\d\d(?:\.\d*)?)")
+_CLOCK_TIME = re.compile(r"(?<![\d:])(\d{1,9}):(\d\d)(?::(\d\d(?:\.\d*)?))?$")
+_DAY_FORMATS = ("%d/%m/%Y", "%m/%d/%Y", "%Y/%m/%d", "%Y-%m-%d", "%d.%m.%Y", "%d %b %Y", "%d-%b-%Y")
 _SWAP_MARKS = str.maketrans(",.", ".,")
 _MINUS_SIGNS = str.maketrans("−–", "--")
 
 
 def read_table(data: bytes, names: Names) -> Columns:
-    try:
-        text = decode(data)
-    except UnicodeDecodeError:  # a Windows code page: they all agree on digits and on the usual names
-        text = decode(data.decode("cp1252", "replace").encode())
-    delimiter, start, header = _find_header(text, names)
+    # The Windows code pages all agree on digits and on the usual names.
+    lines = decode(data, "cp1252").split("\n")
+    delimiter, start, header = _find_header(lines, names)
     signals, clock, notes = names.find(header)
     wanted = signals + ([] if clock is None else [clock])
     numbers: list[int] = []
-    cells, breaks, skipped = [], [], []
-    for number, row in (entry for entry in _rows(text, delimiter) if entry[0] > start):
+    cells: list[list[str]] = []
+    breaks, skipped = [], []
+    for number, row in _rows(lines[start:], delimiter, start):
+        if any("\n" in cell and cell.count(delimiter) >= len(header) - 1 for cell in row):
+            raise InputError(f"row {number} has a quote that is not closed, which hides the rows below")
         if not any(cell.strip() for cell in row):
             continue
         picked = [_tidy(row[place]) if place < len(row) else "" for place in wanted]
-        words = [cell for cell in picked if cell not in _MISSING]
-        is_header = row == header or (row[0].lstrip().startswith("#") and _tidy(row[0]) not in _MISSING)
-        if is_header or (words and not any(re.match(r"[+-]?[.,]?\d", cell) for cell in words)):
-            skipped.append(number)  # units, a comment, or the header again
+        if row == header or _is_text(row, picked, clock is not None, first=not cells):
+            skipped.append(number)
             continue
         if any(cell.strip() for cell in row[len(header) :]):
             hint = "; if it has decimal commas, save it with semicolons" * (delimiter == ",")
@@ -65,26 +65,26 @@ def read_table(data: bytes, names: Names) -> Columns:
     read = [_column(header[place], column, numbers, comma) for place, column in zip(signals, columns)]
     values, rounding = np.transpose(read, (1, 2, 0))
     name = "" if clock is None else header[clock].strip()
-    times = None if clock is None else np.array([_time(name, *at, comma) for at in zip(columns[-1], numbers)])
+    times = None if clock is None else _times(name, columns[-1], numbers, comma)
     return Columns(values, rounding, np.array(numbers), np.array(breaks), times, name, notes)
 
 
-def _rows(text: str, delimiter: str, most: int | None = None) -> list[tuple[int, list[str]]]:
-    lines = (
-        io.StringIO(text)
-        if delimiter != " "
-        else (line.strip().replace("\t", " ") for line in text.split("\n"))
-    )
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+def _rows(lines: list[str], delimiter: str, above: int) -> Iterator[tuple[int, list[str]]]:
+    """Each row of cells with its line number, given the number of lines `above` these."""
+    if delimiter == " ":
+        lines = [line.strip().replace("\t", " ") for line in lines]
+    reader = csv.reader((f"{line}\n" for line in lines), delimiter=delimiter, skipinitialspace=True)
+    number = above + 1
     try:
-        return [(reader.line_num, row) for row in islice(reader, most)]
+        for row in reader:
+            yield number, row
+            number = above + reader.line_num + 1
     except csv.Error as error:
-        raise InputError(f"row {reader.line_num} is not a row of a table ({error})") from None
+        raise InputError(f"row {number} has a quote that is not closed, or is no table ({error})") from None
 
 
-def _find_header(text: str, names: Names) -> tuple[str, int, list[str]]:
+def _find_header(lines: list[str], names: Names) -> tuple[str, int, list[str]]:
     """The first row that names every column, and the delimiter under which it does."""
-    top = "\n".join(text.split("\n", MAX_TITLE_ROWS + 1)[: MAX_TITLE_ROWS + 1])
     nearest = (
         0,
         InputError(
@@ -92,7 +92,11 @@ def _find_header(text: str, names: Names) -> tuple[str, int, list[str]]:
         ),
     )
     for delimiter in ";\t,| ":
-        for number, row in _rows(top, delimiter):
+        for above, line in enumerate(lines[: MAX_TITLE_ROWS + 1]):
+            try:
+                number, row = next(_rows([line], delimiter, above))
+            except InputError:  # a wide row is one overlong cell under the wrong delimiter
+                continue
             header = row[1:] if delimiter == " " and row[:1] in (["#"], ["%"]) else row
             if likeness := sum(map(names.may_use, header)):
                 try:
@@ -101,6 +105,16 @@ def _find_header(text: str, names: Names) -> tuple[str, int, list[str]]:
                 except InputError as error:
                     nearest = max(nearest, (likeness, error), key=lambda entry: entry[0])
     raise nearest[1]
+
+
+def _is_text(row: list[str], picked: list[str], timed: bool, first: bool) -> bool:
+    """Whether a row is a comment, units or a total. Its time, if there is one, is the last of `picked`."""
+    words = [cell for cell in picked if cell not in _MISSING]
+    if row[0].lstrip().startswith(("#", "%")) and _tidy(row[0]) not in _MISSING:
+        return True
+    if timed and picked[-1] not in _MISSING and not re.search(r"\d", picked[-1]):
+        return True
+    return (first or bool(words)) and not any(re.match(r"[+-]?[.,]?\d", cell) for cell in words)
 
 
 def _tidy(cell: str) -> str:
@@ -155,15 +169,37 @@ def _column(name: str, cells: tuple[str, ...], numbers: list[int], comma: bool) 
     return values, 0.5 * 10.0 ** np.maximum(min(finest, 100), leading + 1 - most_digits)
 
 
-def _time(name: str, cell: str, number: int, comma: bool) -> float:
+def _times(name: str, cells: tuple[str, ...], numbers: list[int], comma: bool) -> Floats:
+    """A date such as 01/03/2024 is read both ways, which must agree on the time between rows."""
+    readings, failures = [], []
+    for day_format in _DAY_FORMATS:
+        times = []
+        try:
+            for cell in cells:
+                times.append(_time(cell, comma, day_format))
+            readings.append(np.array(times))
+        except ValueError:
+            failures.append(len(times))
+        if readings and not any("/" in cell for cell in cells):
+            break
+    if not readings:
+        at = max(failures)
+        _refuse(name, cells[at], numbers[at], "a number, hh:mm:ss or a date like 2024-01-31 12:00:00")
+    if not np.allclose(np.diff(readings[0]), np.diff(readings[-1]), equal_nan=True):
+        raise InputError(f"the dates under {name!r} may have the day or the month first; write 2024-01-31")
+    return readings[0]
+
+
+def _time(cell: str, comma: bool, day_format: str) -> float:
     if cell in _MISSING:
         return np.nan
     if text := _digits(cell, comma) or _digits(cell, not comma):
         return float(text)
-    if clock := _CLOCK_TIME.fullmatch(cell.replace(",", ".")):
-        return 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3])
     try:
-        moment = datetime.fromisoformat(cell.upper())
+        moment, seconds = datetime.fromisoformat(cell.upper()), 0.0
     except ValueError:
-        _refuse(name, cell, number, "a number, hh:mm:ss or a date like 2024-01-31 12:00:00")
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+        clock = _CLOCK_TIME.search(cell.replace(",", "."))
+        seconds = 3600 * int(clock[1]) + 60 * int(clock[2]) + float(clock[3] or 0) if clock else 0.0
+        day = cell[: clock.start() if clock else None].strip()
+        moment = datetime.strptime(day, day_format) if day else datetime.fromtimestamp(0, UTC)
+    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + seconds

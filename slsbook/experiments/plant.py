@@ -9,7 +9,7 @@ from slsbook.model.validate import Floats
 class Plant:
     def __init__(self, scenario: Scenario) -> None:
         self._system, self._settings = scenario.system, scenario.simulation
-        self._matrix = scenario.system._stacked(scenario.alpha)
+        self._matrix = scenario.system._stacked(scenario._truth())
         self._w_bound, self._v_bound = self._settings.bounds.per_node(scenario.system.nodes)
         # Separate streams, so that turning noise on leaves the disturbances as they were.
         self._w_random = np.random.default_rng(self._settings.seed)

@@ -85,8 +85,9 @@ class Scenario:
     Attributes
     ----------
     system : UncertainSystem
-    alpha : (p,) array
-        The true parameters, which only the plant and the checkers see.
+    alpha : (p,) array or None
+        The true parameters, which only the plant and the checkers see. :func:`assess`, :func:`infer` and
+        :func:`make_controller` do without them.
     simulation : SimulationSettings
     controller : ControllerSettings
     network : NetworkSettings
@@ -105,10 +106,13 @@ class Scenario:
         system, simulation = self.system, self.simulation
         if not isinstance(self.name, str):
             raise InputError(f"name must be text, not {validate.brief(self.name)}")
-        object.__setattr__(self, "alpha", validate.array("alpha", self.alpha, (system.p,)))
-        for name, value, (low, high) in zip(system.names, self.alpha, system.bounds):
-            if not low <= value <= high:
-                raise InputError(f"parameter {name!r}: value {value} is outside its bounds [{low}, {high}]")
+        if self.alpha is not None:
+            object.__setattr__(self, "alpha", validate.array("alpha", self.alpha, (system.p,)))
+            for name, value, (low, high) in zip(system.names, self.alpha, system.bounds):
+                if not low <= value <= high:
+                    raise InputError(
+                        f"parameter {name!r}: value {value} is outside its bounds [{low}, {high}]"
+                    )
         if simulation.x0 is not None:
             validate.check_shape("x0", simulation.x0.shape, (system.n,))
         if not isinstance(simulation.disturbance, str):
@@ -116,7 +120,7 @@ class Scenario:
         simulation.bounds.per_node(system.nodes)
         self.controller._cost(system)
         object.__setattr__(self, "_groups", Groups(system, simulation.disturbance_norm))
-        if not self.prior.contains(self.alpha):
+        if self.alpha is not None and not self.prior.contains(self.alpha):
             raise InputError("the parameters' values break a row of prior_A and prior_b")
         if self.controller.algorithm == "dlar":
             check_inputs_are_local(system)
@@ -134,7 +138,7 @@ class Scenario:
     @property
     def plant(self) -> tuple[Floats, Floats]:
         """The true A and B, dense."""
-        return self.system.matrices(self.alpha)
+        return self.system.matrices(self._truth())
 
     def replace(self, **changes: Any) -> "Scenario":
         """A copy with some settings changed.
@@ -166,7 +170,14 @@ class Scenario:
         """A copy whose bounds are the true α ± `half_width`. Zero makes every parameter known."""
         width = validate.array("half_width", half_width, low=0)
         validate.check_shape("half_width", width.shape, (self.system.p,) if width.ndim else ())
-        return self.replace(bounds=np.column_stack([self.alpha - width, self.alpha + width]))
+        return self.replace(bounds=np.column_stack([self._truth() - width, self._truth() + width]))
+
+    def _truth(self) -> Floats:
+        if self.alpha is None:
+            raise InputError(
+                "this needs the truth: give each unknown parameter its 'value', or the scenario its alpha"
+            )
+        return self.alpha
 
     def _columns(self, printed_mask: bool = False) -> list[Column]:
         settings = self.controller

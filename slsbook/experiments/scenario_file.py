@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 import tomllib
 from collections.abc import Collection
 from importlib import resources
@@ -13,7 +14,7 @@ from scipy import sparse
 
 from slsbook.control.settings import ControllerSettings
 from slsbook.errors import InputError
-from slsbook.experiments.files import PathLike, atomic_write, decode, read_all, reading, within
+from slsbook.experiments.files import PathLike, atomic_write, decode, read_bytes, within
 from slsbook.experiments.scenario import SECTIONS, Scenario, SimulationSettings
 from slsbook.model import validate
 from slsbook.model.network import NetworkSettings
@@ -32,8 +33,8 @@ def load_scenario(path: PathLike) -> Scenario:
     InputError
         It names the file and the key or parameter at fault.
     """
-    with reading(path) as file:
-        data = read_all(file)
+    data = read_bytes(path)
+    with within(f"{path}: "):
         if data.startswith(b"PK\x03\x04"):
             raise InputError("this looks like a run file, not a scenario")
         try:
@@ -70,7 +71,10 @@ def parse_scenario(text: str) -> Scenario:
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"not valid TOML: {error}") from None
+        # The line is quoted with escapes, which shows up a no-break space that came with pasted text.
+        at = re.search(r"at line (\d+)", str(error))
+        line = ": " + validate.brief(text.split("\n")[int(at[1]) - 1]) if at else ""
+        raise InputError(f"not valid TOML: {error}{line}") from None
     check_format(document.get("format", FORMAT), FORMAT)
     _check_keys(
         document, "the file", ("format", "name", "system", *SECTIONS), ("format", "system", "simulation")
@@ -142,8 +146,15 @@ def _check_keys(table: Any, where: str, known: Collection[str], required: Collec
     for key in (key for key in table if key not in known):
         home = next((f"it belongs under [{name}]" for name, kind in homes if key in _keys(kind)), None)
         raise InputError(f"{where} has an unknown key {key!r}; {home or validate.suggestion(key, known)}")
+    for key in (key for key, value in table.items() if isinstance(value, list) and _has_flag(value)):
+        raise InputError(f"{where}: {key} holds true or false where numbers belong")
     for key in (key for key in required if key not in table):
         raise InputError(f"{where} needs the key {key!r}")
+
+
+def _has_flag(values: list[Any]) -> bool:
+    """NumPy would read true among numbers as 1."""
+    return any(isinstance(v, bool) or (isinstance(v, list) and _has_flag(v)) for v in values)
 
 
 def _entries(table: _Table, key: str) -> Any:

@@ -135,8 +135,7 @@ def _plan(scenario: Scenario, seeds: Iterable[int] | None, grid: Mapping[str, It
         row |= {"seed": None} | dict.fromkeys(_RESULTS) | {"status": "pending"}
         try:
             changed = scenario.replace(**settings, seed=0)
-            if changed.alpha is None:
-                raise InputError("a simulation needs the truth: give each unknown parameter its 'value'")
+            changed._truth()
             text = scenario_text(changed)
             working |= set(enumerate(picks))
         except InputError as error:
