@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from slsbook.control.adaptation import AdaptationLimit
-from slsbook.control.highs import HighsSolver
+from slsbook.control.highs import fast_solver
 from slsbook.control.programs import CvxpySolver, Situation, Structure
 from slsbook.control.settings import ControllerSettings
 from slsbook.model.column import Column, is_contraction
@@ -40,7 +40,7 @@ class Designer:
         self.column, self._adaptation, self._lambda_star = column, settings.adaptation, settings.lambda_star
         self._limit = AdaptationLimit(column, settings.adaptation_margin, printed)
         structure = Structure(column, self._limit, printed, weights)
-        self._solver = HighsSolver(structure) if settings.solver == "highs" else CvxpySolver(structure)
+        self._solver = fast_solver(structure) if settings.solver == "highs" else CvxpySolver(structure)
         self._earlier = np.repeat(column.idle[None], self._limit.ages.max(), axis=0)
         self._started = False
 
@@ -67,7 +67,12 @@ class Designer:
         best_margin, failed = margin, robust is None
 
         if best_margin <= self._lambda_star:
-            cheap = self._solve(situation, max(best_margin, self._lambda_star - _HEADROOM))
+            ceiling = max(best_margin, self._lambda_star - _HEADROOM)
+            cheap = self._solve(situation, ceiling)
+            if cheap and cheap[1] > self._lambda_star:
+                # Over by the solver's tolerance. The constraints are convex, so part of the way meets them.
+                share = (ceiling - margin) / (cheap[1] - margin)
+                cheap = self._verified(design + share * (cheap[0] - design), situation)
             if cheap and cheap[1] <= self._lambda_star:
                 design, margin = cheap
             else:
@@ -82,12 +87,15 @@ class Designer:
         return self.decision
 
     def _solve(self, situation: Situation, ceiling: float | None) -> tuple[Floats, float] | None:
-        """A design and its margin. Nothing that the solver claims about either is taken on trust."""
         solution = self._solver.solve(situation, ceiling)
-        if solution is None or not np.isfinite(solution.design).all():
+        return solution and self._verified(solution.design, situation)
+
+    def _verified(self, design: Floats, situation: Situation) -> tuple[Floats, float] | None:
+        """A design and its margin. Nothing that the solver claims about either is taken on trust."""
+        if not np.isfinite(design).all():
             return None
         vertices, earlier, past, limited = situation
-        design = np.where(self.column.free, solution.design, self.column.idle)
+        design = np.where(self.column.free, design, self.column.idle)
         if limited and (usage := self._limit.usage(design, earlier, past, vertices)) > self._limit.budget:
             # Over by the solver's tolerance, which a large δ magnifies. A shorter step uses less.
             design = earlier[0] + (design - earlier[0]) * (1 - 1e-10) * self._limit.budget / usage

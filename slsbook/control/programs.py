@@ -47,12 +47,15 @@ class CvxpySolver:
         self.structure, self.backend = structure, backend
 
     def solve(self, situation: Situation, ceiling: float | None = None) -> Solution | None:
+        return self.solve_for(vertex_plants(self.structure.column, situation.vertices), situation, ceiling)
+
+    def solve_for(self, vertices: Floats, situation: Situation, ceiling: float | None) -> Solution | None:
+        """`vertices` holds [A B] at each vertex."""
         import cvxpy as cp  # takes a second, which the default solver need not pay
 
         column, cost = self.structure.column, self.structure.cost
         T, states, rows = column.horizon, len(column.states), len(column.rows)
-        plants = _vertex_plants(column, situation.vertices)  # [A B] of every vertex, one above the other
-        count = len(plants) // rows
+        plants, count = np.vstack(list(vertices)), len(vertices)  # one above the other
         lift = np.tile(np.eye(rows, states), (count, 1))  # repeats a block of R for every vertex
 
         def norm(stacked: Any, blocks: Ints, copies: int = count) -> Any:
@@ -95,16 +98,17 @@ class CvxpySolver:
                 problem.solve(solver=self.backend)
         except cp.SolverError:
             return None
-        if problem.status != cp.OPTIMAL:
+        if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
             return None
         return Solution(np.array([X[k].value for k in range(T)]), float(problem.value))
 
 
-def _vertex_plants(column: Column, vertices: Vertices) -> Floats:
+def vertex_plants(column: Column, vertices: Vertices) -> Floats:
+    """[A B] at every vertex of the product of the column's groups."""
     groups = list(column.model.parameters)
-    splits = np.cumsum([vertices[group].shape[1] for group in groups])[:-1]
     corners = product([vertices[group] for group in groups])
-    return np.vstack([column.model.at(dict(zip(groups, np.split(corner, splits)))) for corner in corners])
+    splits = np.cumsum([vertices[group].shape[1] for group in groups])[:-1]
+    return column.model.at_each(len(corners), dict(zip(groups, np.hsplit(corners, splits))))
 
 
 def _change_times_delta(X: list[Any], old: Floats, past: Floats, shift: int, first: int = 1) -> Any:

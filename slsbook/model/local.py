@@ -48,11 +48,15 @@ class LocalModel:
 
     def at(self, values: Mapping[int, Floats]) -> Floats:
         """The block for one value of each group."""
-        block = self.basis[0].copy()
+        return self.at_each(1, {group: value[None] for group, value in values.items()})[0]
+
+    def at_each(self, count: int, points: Mapping[int, Floats]) -> Floats:
+        """The blocks for `count` values of each group."""
+        blocks = np.repeat(self.basis[:1], count, axis=0)
         for group in self.parameters:
             rows = self.row_group == group
-            block[rows] = evaluate(self.basis[:, rows], values[group][None])[0]
-        return block
+            blocks[:, rows] = evaluate(self.basis[:, rows], points[group])
+        return blocks
 
 
 def residual_bound(groups: Groups, bounds: Bounds, node: int) -> Floats:

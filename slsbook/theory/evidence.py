@@ -121,6 +121,7 @@ class Checkable(Protocol):
 def covered_steps(limited: Bools, slowest: Sequence[int]) -> Bools:
     """The t for which the recursion for δ_{t+1} holds. An unlimited change at s spoils s−1 to s+d̄−1."""
     covered = np.ones(len(limited), dtype=bool)
+    covered[-1:] = limited[-1:].all()  # the next change is off the record, so take it to be like the last
     for step, node in np.argwhere(~limited).tolist():
         covered[max(step - 1, 0) : step + slowest[node]] = False
     return covered

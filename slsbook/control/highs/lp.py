@@ -1,12 +1,11 @@
 """A thin layer over one HiGHS model."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 
-from slsbook.control.highs.rows import Rows
-from slsbook.model.validate import Bools, Floats
+from slsbook.model.validate import Bools, Floats, Ints
 
 TOLERANCE = 1e-9
 _OPTIONS = {
@@ -20,6 +19,15 @@ _OPTIONS = {
 }
 _STATUS = highspy.HighsBasisStatus
 _STATUSES = np.array([_STATUS.kLower, _STATUS.kUpper, _STATUS.kZero, _STATUS.kBasic], dtype=object)
+
+
+class Rows(NamedTuple):
+    """Rows ``values @ x[columns] <= upper``, in compressed form."""
+
+    lengths: Ints
+    columns: Ints
+    values: Floats
+    upper: Floats
 
 
 class LinearProgram:
@@ -53,7 +61,7 @@ class LinearProgram:
         basis = highspy.HighsBasis()
         basis.col_status = _STATUSES[np.where(basic_columns, 3, 2 * self._free)].tolist()
         basis.row_status = _STATUSES[np.where(basic_rows, 3, 1)].tolist()
-        basis.alien = True
+        basis.alien = bool(basic_columns.sum() + basic_rows.sum() != self.height)
         self._highs.setBasis(basis)
 
     def solve(self) -> Floats | None:

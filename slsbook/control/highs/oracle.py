@@ -71,8 +71,10 @@ class Oracle:
         return points
 
     def affine(self, unknowns: Floats) -> Floats:
-        """Each entry as a function of the point: (entries, slots)."""
-        return (self._affine @ unknowns).reshape(-1, self.slots)[self._place]
+        """Each entry as a function of the point: (entries + 1, slots). The last is zero, for padding."""
+        return np.vstack(
+            [(self._affine @ unknowns).reshape(-1, self.slots)[self._place], np.zeros(self.slots)]
+        )
 
     def piece_values(self, unknowns: Floats, points: Floats) -> Floats:
         """Each piece at each of its vertices: (pieces, count)."""

@@ -103,11 +103,16 @@ def _add(result: Pieces, bound: int, worst: WorstCase, entry: _Entries, stack: l
         return [[e for e in line if e] for line in (zip(*grid) if worst.norm == "l1" else grid)]
 
     def piece(groups: tuple[int, ...], blocks: list[list[list[Entry]]]) -> list[int]:
+        """The numbers of the pieces that add up to these blocks."""
         blocks = [kept for block in blocks if (kept := [line for line in block if line])]
-        if not blocks:
-            return []
-        result.pieces.append(Piece(tuple(group for group in groups if group != KNOWN), blocks))
-        return [len(result.pieces) - 1]
+        plain = [entry for block in blocks if len(block) == 1 for entry in block[0]]
+        blocks = [block for block in blocks if len(block) > 1] + [[plain]] * bool(plain)
+        first = len(result.pieces)
+        if groups == (KNOWN,):  # with no vertex to share, each entry stands alone
+            result.pieces += [Piece((), [[[entry]]]) for entry in plain]
+        elif blocks:
+            result.pieces.append(Piece(tuple(group for group in groups if group != KNOWN), blocks))
+        return list(range(first, len(result.pieces)))
 
     outer: list[list[list[int]]] = []
     for tie in worst.ties:

@@ -1,17 +1,20 @@
-"""Solve a designer's programs by adding only the vertices that the solution violates."""
+"""Solve a designer's programs by adding only the rows that the solution violates."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from slsbook.control.highs.lp import TOLERANCE, LinearProgram
+from slsbook.control.highs.cuts import SUM, CutMaker, Cuts, join, spans
+from slsbook.control.highs.layout import Layout
+from slsbook.control.highs.lp import TOLERANCE, LinearProgram, Rows
 from slsbook.control.highs.oracle import Oracle
 from slsbook.control.highs.pieces import BUDGET, COST, MARGIN, break_up
-from slsbook.control.highs.rows import Rows, Template, spans
 from slsbook.control.programs import Situation, Solution, Structure
 from slsbook.model.validate import Bools, Floats, Ints
 
-_PATIENCE = 2  # solves for which a vertex that no longer binds stays in the program
+_PATIENCE = 3  # solves for which a cut that no longer binds stays in the program
+_VERTICES_A_ROUND = 2  # of each piece
+_MAX_ROUNDS = 2_000
 
 
 @dataclass(frozen=True)
@@ -20,10 +23,10 @@ class _Memory:
 
     solution: Solution
     ceiling: float | None
-    pieces: Ints
+    cuts: Cuts
     points: Floats
     idle_for: Ints
-    proof: Bools | None  # the vertices whose multipliers prove it optimal; None if the adaptation limit helps
+    proof: Bools | None  # the cuts whose multipliers prove it optimal; None if the adaptation limit helps
     basic_columns: Bools
     basic_rows: Bools
 
@@ -33,53 +36,52 @@ class HighsSolver:
 
     def __init__(self, structure: Structure) -> None:
         self.structure = structure
-        column, limit = structure.column, structure.limit
-        live = np.concatenate([column.free.ravel(), limit.entries.ravel()])
-        self._column_of = np.where(live, np.cumsum(live) - 1, -1)
         parts = break_up(structure)
-        self._oracle = Oracle(parts, len(live), column.worst_residual.sizes)
-        self._template = Template(parts, self._column_of, self._oracle.slots)
-        self._bound_of = self._template.bound_of[self._template.constraint_of]  # of each piece
+        self._layout = Layout(structure, parts)
+        self._oracle = Oracle(parts, len(self._layout.live), structure.column.worst_residual.sizes)
+        self._maker = CutMaker(parts, self._layout, self._oracle.slots)
+        self._bound_of = self._layout.bound_of[self._layout.constraint_of]  # of each piece
         self._memory: dict[int, _Memory] = {}
 
     def solve(self, situation: Situation, ceiling: float | None = None) -> Solution | None:
         stage = MARGIN if ceiling is None else COST
         points = self._oracle.points(situation.vertices)
-        enforced = np.array([True, situation.limited, stage == COST])
         if (memory := self._memory.pop(stage, None)) is not None:
             nearest = self._nearest(memory, points)
             if self._still_optimal(memory, nearest, situation, ceiling, points):
                 self._memory[stage] = memory
                 return memory.solution
-            if solution := self._solve(situation, ceiling, points, enforced, (memory, nearest)):
+            if solution := self._solve(situation, ceiling, points, memory, nearest):
                 return solution
-        return self._solve(situation, ceiling, points, enforced, None)
+        return self._solve(situation, ceiling, points)
+
+    def _at(self, points: Floats, pieces: Ints, vertices: Ints) -> Floats:
+        return points[self._oracle.table_of[pieces], vertices]
 
     def _nearest(self, memory: _Memory, points: Floats) -> Ints:
         """For each remembered vertex, the nearest of today's."""
-        gaps = points[self._oracle.table_of[memory.pieces]] - memory.points[:, None]
-        return np.einsum("ijk,ijk->ij", gaps, gaps).argmin(axis=1)
+        tables, vertices = self._oracle.table_of[memory.cuts.piece], memory.cuts.vertex
+        _, first, back = np.unique(vertices * len(points) + tables, return_index=True, return_inverse=True)
+        gaps = points[tables[first]] - memory.points[first, None]
+        return np.einsum("ijk,ijk->ij", gaps, gaps).argmin(axis=1)[back]
 
     def _still_optimal(
         self, memory: _Memory, nearest: Ints, situation: Situation, ceiling: float | None, points: Floats
     ) -> bool:
-        """The last lower bound stands if the vertices that proved it are still there. The last solution
-        still meets its margin on the smaller set, so only the adaptation limit can rule it out."""
+        """The last lower bound stands if the vertices that proved it are still there. If the last solution
+        is feasible too, it is still optimal."""
         if memory.proof is None or memory.ceiling != ceiling:
             return False
-        if (points[self._oracle.table_of[memory.pieces], nearest] != memory.points)[memory.proof].any():
+        if (self._at(points, memory.cuts.piece, nearest) != memory.points)[memory.proof].any():
             return False
-        limit, design = self.structure.limit, memory.solution.design
+        limit, (design, value) = self.structure.limit, memory.solution
         echoes = limit.echoes(design, situation.earlier, situation.past)
-        worst = self._oracle.piece_values(np.concatenate([design.ravel(), echoes.ravel()]), points).max(
-            axis=1
-        )
-        value = memory.solution.value
+        worst = self._oracle.piece_values(np.concatenate([design, echoes], axis=None), points).max(axis=1)
         bounds = np.array([value if ceiling is None else ceiling, limit.budget, np.inf])
         return not self._violated(worst, bounds, np.array([True, situation.limited, False])).any()
 
     def _violated(self, worst: Floats, bounds: Floats, enforced: Bools) -> Bools:
-        kind = self._template.bound_of
+        kind = self._layout.bound_of
         excess = self._oracle.constraint_values(worst) - bounds[kind]
         return enforced[kind] & (excess > TOLERANCE * (1 + abs(bounds[kind])))
 
@@ -88,95 +90,111 @@ class HighsSolver:
         situation: Situation,
         ceiling: float | None,
         points: Floats,
-        enforced: Bools,
-        warm: tuple[_Memory, Ints] | None,
+        memory: _Memory | None = None,
+        nearest: Ints | None = None,
     ) -> Solution | None:
-        template, oracle, stage = self._template, self._oracle, MARGIN if ceiling is None else COST
-        live = self._column_of >= 0
-        unchanged = np.zeros(len(live))
-        unchanged[: situation.earlier[0].size] = situation.earlier[0].ravel()
+        layout, oracle, maker = self._layout, self._oracle, self._maker
+        stage = MARGIN if ceiling is None else COST
+        enforced = np.array([True, situation.limited, stage == COST])
+        shape, size = situation.earlier[0].shape, situation.earlier[0].size
+        unchanged = np.zeros(len(layout.live))
+        unchanged[:size] = situation.earlier[0].ravel()
         standing = oracle.affine(unchanged)
 
-        pieces = vertices = idle_for = np.empty(0, dtype=np.int64)
-        if warm:
-            memory, nearest = warm
-            keep = np.flatnonzero((memory.idle_for <= _PATIENCE) & enforced[self._bound_of[memory.pieces]])
-            pieces, vertices, idle_for = memory.pieces[keep], nearest[keep], memory.idle_for[keep]
-        echo_rows = self._echo_rows(situation)
-        vertex_rows = template.at(pieces, points[oracle.table_of[pieces], vertices], standing, template.width)
-        rows = Rows._make(map(np.concatenate, zip(echo_rows, template.fixed, vertex_rows)))
-        first_row = len(rows.upper) - len(vertex_rows.upper)
-        lower = np.zeros(template.width + template.helper_count[pieces].sum())
-        upper = np.full(len(lower), np.inf)
-        lower[: template.first_bound] = -np.inf
-        lower[template.first_bound + BUDGET] = upper[template.first_bound + BUDGET] = (
-            self.structure.limit.budget
-        )
-        if ceiling is not None:
-            lower[template.first_bound + MARGIN] = upper[template.first_bound + MARGIN] = ceiling
-        program = LinearProgram(template.first_bound + stage, lower, upper, rows, len(echo_rows.upper))
-        if warm:
+        cuts, idle_for, width = maker.none(), np.empty(0, dtype=np.int64), layout.width
+        if memory is not None and nearest is not None:
+            keep, cuts, cell_columns = self._worth_keeping(memory, nearest, enforced)
+            idle_for, width = memory.idle_for[keep], width + len(cell_columns)
+        echo_rows = layout.echo_rows(situation)
+        cut_rows = maker.rows(cuts, self._at(points, cuts.piece, cuts.vertex), standing)
+        first_row = len(echo_rows.upper) + len(layout.sums.upper)
+        lower, upper = np.zeros(width), np.full(width, np.inf)
+        lower[: layout.first_bound] = -np.inf
+        for bound, value in ((BUDGET, self.structure.limit.budget), (MARGIN, ceiling)):
+            if value is not None:
+                lower[layout.first_bound + bound] = upper[layout.first_bound + bound] = value
+        rows = Rows._make(map(np.concatenate, zip(echo_rows, layout.sums, cut_rows)))
+        program = LinearProgram(layout.first_bound + stage, lower, upper, rows, len(echo_rows.upper))
+        if memory is not None:
             program.start_from(
-                _kept(memory.basic_columns, template.width, template.helper_count[memory.pieces], keep),
-                _kept(memory.basic_rows, first_row, template.row_count[memory.pieces], keep),
+                np.concatenate([memory.basic_columns[: layout.width], memory.basic_columns[cell_columns]]),
+                np.concatenate([memory.basic_rows[:first_row], memory.basic_rows[first_row + keep]]),
             )
 
-        present = np.zeros((len(self._bound_of), points.shape[1]), dtype=bool)
-        present[pieces, vertices] = True
-        while True:
+        cells = np.full((len(self._bound_of), points.shape[1]), -1)
+        cells[cuts.piece, cuts.vertex] = cuts.cell
+        found, last = [cuts], None
+        for _ in range(_MAX_ROUNDS):
             if (x := program.solve()) is None:
                 return None
-            unknowns = unchanged.copy()
-            unknowns[live] += x[: template.first_bound]
+            if last is not None and np.array_equal(x[: len(last)], last):
+                break  # the new rows were already met, within the solver's tolerance
+            unknowns, last = unchanged.copy(), x
+            unknowns[layout.live] += x[: layout.first_bound]
             values = oracle.piece_values(unknowns, points)
-            worst, culprit = values.max(axis=1), values.argmax(axis=1)
-            violated = self._violated(worst, x[template.first_bound : template.first_piece], enforced)
-            assumed = x[template.first_piece :][: len(worst)]
-            new = np.flatnonzero(violated[template.constraint_of] & (worst > assumed + TOLERANCE / 10))
-            new = new[~present[new, culprit[new]]]
-            if not len(new):
+            violated = self._violated(
+                values.max(axis=1), x[layout.first_bound : layout.first_piece], enforced
+            )
+            if not violated.any():
                 break
-            present[new, culprit[new]] = True
-            rows = template.at(new, points[oracle.table_of[new], culprit[new]], standing, program.width)
-            program.add(int(template.helper_count[new].sum()), rows)
-            pieces, vertices = np.concatenate([pieces, new]), np.concatenate([vertices, culprit[new]])
-            idle_for = np.concatenate([idle_for, np.zeros_like(new)])
+            new, columns = self._new_cuts(values, violated, cells, x, oracle.affine(unknowns), points)
+            program.add(columns, maker.rows(new, self._at(points, new.piece, new.vertex), standing))
+            found.append(new)
+        else:
+            return None
 
-        design = unknowns[: situation.earlier[0].size].reshape(situation.earlier[0].shape)
-        solution = Solution(design, float(x[template.first_bound + stage]))
-        owner = np.repeat(np.arange(len(pieces)), template.row_count[pieces])
-        proof = np.bincount(owner, program.duals()[first_row:] != 0, len(pieces)) > 0
-        binding = proof | (values[pieces, vertices] >= assumed[pieces] - 1e-7)
+        cuts = join(*found)
+        solution = Solution(unknowns[:size].reshape(shape), float(x[layout.first_bound + stage]))
+        proof, (basic_columns, basic_rows) = program.duals()[first_row:] != 0, program.basis()
+        idle_for = np.concatenate([idle_for, np.zeros(len(proof) - len(idle_for), dtype=np.int64)])
         self._memory[stage] = _Memory(
             solution,
             ceiling,
-            pieces,
-            points[oracle.table_of[pieces], vertices],
-            np.where(binding, 0, idle_for + 1),
-            None if (self._bound_of[pieces[proof]] == BUDGET).any() else proof,
-            *program.basis(),
+            cuts,
+            self._at(points, cuts.piece, cuts.vertex),
+            np.where(basic_rows[first_row:], idle_for + 1, 0),
+            None if (self._bound_of[cuts.piece[proof]] == BUDGET).any() else proof,
+            basic_columns,
+            basic_rows,
         )
         return solution
 
-    def _echo_rows(self, situation: Situation) -> Rows:
-        """ξ − Σ_k (change of design)(k) δ = the echo of no change, for each echo and entry."""
-        limit, free = self.structure.limit, self.structure.column.free
-        echo, entry = np.nonzero(limit.entries)
-        past = situation.past * situation.limited
-        designs = (
-            self._column_of[: free.size].reshape(free.shape).transpose(1, 0, 2).reshape(free.shape[1], -1)
-        )
-        columns = np.column_stack([self._column_of[free.size :][limit.entries.ravel()], designs[entry]])
-        values = np.column_stack(
-            [np.ones(len(echo)), -limit.weights(past).reshape(len(limit.ages), -1)[echo]]
-        )
-        used = (columns >= 0) & (values != 0)
-        offsets = limit.echoes(situation.earlier[0], situation.earlier, past)[echo, entry]
-        return Rows(used.sum(axis=1), columns[used], values[used], offsets)
+    def _worth_keeping(self, memory: _Memory, nearest: Ints, enforced: Bools) -> tuple[Ints, Cuts, Ints]:
+        """Which cuts stay, those cuts at today's vertices, and the old columns of their cells."""
+        old = memory.cuts._replace(vertex=nearest)
+        wanted = (memory.idle_for <= _PATIENCE) & enforced[self._bound_of[old.piece]]
+        is_sum = old.line == SUM
+        if not is_sum.any():
+            return np.flatnonzero(wanted), old.take(np.flatnonzero(wanted)), old.cell[:0]
+        # A cell lives as long as its sum binds.
+        sums = np.flatnonzero(is_sum & wanted)
+        sizes = self._maker.blocks[old.piece[sums]]
+        moved_to = np.full(len(memory.basic_columns) + 1, -1)
+        moved_to[old.cell[sums]] = self._layout.width + sizes.cumsum() - sizes
+        keep = np.flatnonzero(wanted & ((old.cell < 0) | (moved_to[old.cell] >= 0)))
+        return keep, old._replace(cell=moved_to[old.cell]).take(keep), spans(old.cell[sums], sizes)[0]
 
+    def _new_cuts(
+        self, values: Floats, violated: Bools, cells: Ints, x: Floats, affine: Floats, points: Floats
+    ) -> tuple[Cuts, int]:
+        """Cuts at each piece's worst vertices and in its cells, and the number of columns that they add."""
+        maker, layout = self._maker, self._layout
+        excess = values - x[layout.first_piece :][: len(values), None]
+        excess[~violated[layout.constraint_of]] = 0
+        chosen = (cells >= 0) & (excess > TOLERANCE / 10)
+        every = np.arange(len(values))
+        for _ in range(_VERTICES_A_ROUND):
+            worst = excess.argmax(axis=1)
+            largest = excess[every, worst]
+            chosen[every, worst] |= largest > TOLERANCE / 10
+            excess[excess >= largest[:, None]] = 0
+        pieces, vertices = np.nonzero(chosen)
 
-def _kept(flags: Bools, fixed: int, sizes: Ints, keep: Ints) -> Bools:
-    """The first `fixed` flags, and of the spans that follow them those in `keep`."""
-    return np.concatenate(
-        [flags[:fixed], flags[spans((fixed + np.cumsum(sizes) - sizes)[keep], sizes[keep])[0]]]
-    )
+        opened = np.flatnonzero((maker.blocks[pieces] > 1) & (cells[pieces, vertices] < 0))
+        sizes = maker.blocks[pieces[opened]]
+        cells[pieces[opened], vertices[opened]] = len(x) + sizes.cumsum() - sizes
+        at, x = cells[pieces, vertices], np.concatenate([x, np.zeros(sizes.sum())])
+        cuts = maker.violated(pieces, vertices, at, self._at(points, pieces, vertices), affine, x)
+        if len(opened):
+            cuts = join(maker.sums(pieces[opened], vertices[opened], at[opened]), cuts)
+        return cuts, int(sizes.sum())
