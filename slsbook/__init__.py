@@ -32,6 +32,7 @@ from slsbook.experiments.run_file import load_run, save_run
 from slsbook.experiments.scenario import Scenario, SimulationSettings
 from slsbook.experiments.scenario_file import load_scenario, save_scenario
 from slsbook.experiments.simulate import first_margins, make_controller, simulate
+from slsbook.experiments.study import Outcome, Study, load_study
 from slsbook.experiments.sweeps import sweep
 from slsbook.model.bounds import Bounds
 from slsbook.model.graphs import from_graph
@@ -68,6 +69,7 @@ __all__ = [
     "Message",
     "Network",
     "NetworkSettings",
+    "Outcome",
     "Parameter",
     "ParameterSet",
     "Polytope",
@@ -77,6 +79,7 @@ __all__ = [
     "RunInterrupted",
     "Scenario",
     "SimulationSettings",
+    "Study",
     "TooManyVerticesError",
     "UnboundedPolytopeError",
     "UncertainSystem",
@@ -99,6 +102,7 @@ __all__ = [
     "lemma1_bound",
     "load_run",
     "load_scenario",
+    "load_study",
     "make_controller",
     "nominal_h2",
     "parameter_values",
