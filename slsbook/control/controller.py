@@ -47,7 +47,7 @@ class Controller(ABC):
 
     @property
     def best_margin(self) -> Floats:
-        """The smallest margin that each node could have chosen at the last step."""
+        """The smallest margin that each node could have chosen at the last step. See :class:`Run`."""
         return np.array([decision.best_margin for decision in self._decisions()])
 
     @property

@@ -7,6 +7,7 @@ import numpy as np
 from slsbook.control.designer import Designer
 from slsbook.control.inference import Cutter, apply_cuts
 from slsbook.control.messages import Kind, Message, Post
+from slsbook.control.rivals import overhear
 from slsbook.model.bounds import Bounds
 from slsbook.model.network import Network
 from slsbook.model.parameters import Groups
@@ -74,6 +75,7 @@ class Node:
         """Intersect P^i with the cuts that arrive from R(i)."""
         for message in post.collect("cuts", self.index, t):
             apply_cuts(self.polytopes, message.content, t, self.index)
+            overhear(self.designer, message.content)
 
     def share_design(self, post: Post, t: int) -> None:
         """Send each node of L(i) its rows. The first design needs no data, so all know it at once."""

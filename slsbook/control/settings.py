@@ -14,6 +14,8 @@ from slsbook.model.system import UncertainSystem
 MAX_HORIZON = 200
 """The longest response, in steps."""
 
+STRATEGIES = ("paper", "handover", "fixed", "least-squares", "chasing")
+
 # Below this, the last lag's share of the margin drowns in the solver's tolerance.
 _SMALLEST_DECAY = 1e-9
 
@@ -44,6 +46,12 @@ class ControllerSettings:
         one is given, the other is zero.
     solver : {"highs", "cvxpy"}
         ``"cvxpy"`` solves the programs as they are written, with every vertex. It is the slow reference.
+    strategy : {"paper", "handover", "fixed", "least-squares", "chasing"}
+        How the design is chosen. Only ``"paper"`` is the paper's, and only it reads `adaptation`.
+        ``"handover"`` designs for a guess until a margin below 1 exists, and is ``"when-certified"`` from
+        then on. ``"fixed"`` keeps one robust design for the prior. ``"least-squares"`` (Algorithm 2 only)
+        and ``"chasing"`` always design for a guess, the best fit or the polytope's Steiner point, and are
+        never certified.
     """
 
     algorithm: str = "dlar"
@@ -56,12 +64,14 @@ class ControllerSettings:
     C: Any = None
     D: Any = None
     solver: str = "highs"
+    strategy: str = "paper"
 
     def __post_init__(self) -> None:
         validate.choice("algorithm", self.algorithm, ("dlar", "central"))
         validate.choice("norm", self.norm, NORMS)
         validate.choice("adaptation", self.adaptation, ("when-certified", "always", "printed"))
         validate.choice("solver", self.solver, ("highs", "cvxpy"))
+        validate.choice("strategy", self.strategy, STRATEGIES)
         validate.integer("horizon", self.horizon, 1, MAX_HORIZON)
         validate.number("adaptation_margin", self.adaptation_margin, 0)
         if validate.number("lambda_star", self.lambda_star, 0) >= 1:

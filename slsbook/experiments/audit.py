@@ -96,13 +96,15 @@ def summary(run: "Run") -> str:
     title = "".join(c if c.isprintable() else " " for c in scenario.name)
     algorithm = 1 if scenario.controller.algorithm == "central" else 2
     lines = [f"{title}: {run.steps} steps of Algorithm {algorithm}, seed {scenario.simulation.seed}"]
+    if (strategy := scenario.controller.strategy) != "paper":
+        lines.append(f"strategy:    {strategy}, which is not the paper's")
     if run.message:
         lines.append(f"stopped:     {run.message}")
     if run.steps:
         first, last = run.margin[[0, -1]].max(axis=1)
-        best = run.best_margin[-1].max()
+        best = f" (best possible {run.best_margin[-1].max():.4g})" * (strategy in ("paper", "handover"))
         lines += [
-            f"margin:      {first:.4g} at step 0, {last:.4g} at the end (best possible {best:.4g})",
+            f"margin:      {first:.4g} at step 0, {last:.4g} at the end{best}",
             f"true margin: μ = {run.mu[0]:.4g} at step 0, {run.mu[-1]:.4g} at the end",
             f"stability:   {_certificate(run)}",
             f"peak state:  {run.peak_state:.4g}",
@@ -119,7 +121,10 @@ def _certificate(run: "Run") -> str:
         return f"certified from step {run.certified_from}"
     if run.status == "inconsistent" or not within_bounds(run).holds:
         return "not certified: the data break the stated bounds"
-    if run.scenario.controller.adaptation == "printed":
+    settings = run.scenario.controller
+    if settings.strategy in ("least-squares", "chasing"):
+        return "not certified: this strategy never limits its changes of design"
+    if settings.strategy == "paper" and settings.adaptation == "printed":
         return "not certified: the printed adaptation conditions carry no guarantee"
     if run.margin[-1].max() >= 1 - 1e-9:
         where = f" of node {run.margin[-1].argmax()}" if run.margin.shape[1] > 1 else ""

@@ -32,7 +32,8 @@ class Run:
         x[t + 1] = A x[t] + B u[t] + w[t], and the controller sees x[t] + v[t].
     u : (steps, m) array
     best_margin : (steps, nodes) array
-        The optimum of the first program. Algorithm 1 has one column.
+        The optimum of the first program. Algorithm 1 has one column. The strategies ``"fixed"``,
+        ``"least-squares"`` and ``"chasing"`` do not seek it, and repeat `margin` here.
     margin : (steps, nodes) array
         The certified margin of the design chosen at each step.
     limited : (steps, nodes) array of bool
