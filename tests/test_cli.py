@@ -8,7 +8,6 @@ import time
 from pathlib import Path
 
 import numpy as np
-import psutil
 import pytest
 from small_plant import TEMPLATE, edited, small_scenario, table_text, trajectory
 
@@ -71,6 +70,7 @@ def test_from_a_new_file_to_figures_and_back(slsbook):
     slsbook("plot mine.npz --format svg")
     assert len(list(Path("mine-figures").glob("*.svg"))) == 5
     slsbook("export mine.npz")
+    assert "exists already" in slsbook("export mine.npz", 2)
     assert "5 transitions" in slsbook("infer mine.toml mine.csv")
     assert Path("mine-inference.png").read_bytes().startswith(b"\x89PNG")
 
@@ -124,16 +124,6 @@ def test_ctrl_c_keeps_the_steps_done(slsbook, start, option, name):
     assert run.status == "interrupted" and f"after {run.steps} steps".encode() in errors
     np.testing.assert_array_equal(run.x, simulate(small_scenario(steps=run.steps)).x)
     slsbook(f"check {name}")
-
-
-@posix
-def test_a_run_whose_worker_dies_keeps_the_steps_done(start):
-    wait_for_a_step(process := start("run plant.toml --steps 100000 --workers 1 --out run.npz"))
-    (worker,) = (p for p in psutil.Process(process.pid).children() if "LokyProcess" in " ".join(p.cmdline()))
-    worker.kill()
-    _, errors = process.communicate(timeout=120)
-    assert process.returncode == 1 and b"Traceback" not in errors and b"worker" in errors
-    assert load_run("run.npz").steps >= 1
 
 
 @posix
@@ -199,6 +189,7 @@ def test_names_cannot_steer_the_terminal(slsbook):
         ("run plant.toml --set horizon=201", "at most 200"),
         ("run chain-999999999", "at most"),
         ("run chain-100 --steps 1000000", "limit is 500,000,000"),
+        ("run chain-4000 --set radius=4000", "lower radius"),
         ("check chain-200 --set algorithm=central", "limit is 200,000"),
         ("check missing.npz", "cannot read"),
         ("check log.npz", "not a whole run file"),
@@ -209,7 +200,6 @@ def test_names_cannot_steer_the_terminal(slsbook):
         ("sweep untrue.toml", "'value'"),
         ("plot plant.toml", "not a run file"),
         ("plot log.npz --format gif", "invalid choice"),
-        ("export log.npz", "exists already"),
         ("infer plant.toml missing.csv", "cannot read"),
         ("infer paper log.csv", "no column x3"),
         ("infer plant.toml log.csv --out log.csv", "would overwrite"),

@@ -1,7 +1,8 @@
 """Algorithm 2: distributed, localised, adaptive and robust (DLAR) control."""
 
+import warnings
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import BrokenExecutor, Executor
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -96,16 +97,12 @@ class DlarController(Controller):
 
     def _redesign(self) -> None:
         jobs = [(node.designer, node.designer.view(node.polytopes), node.past) for node in self._nodes]
-        if self._executor is None:
-            _redesign_all(jobs)
-            return
-        size = -(-len(jobs) // _BATCHES)
-        batches = [
-            self._executor.submit(_redesign_all, jobs[i : i + size]) for i in range(0, len(jobs), size)
-        ]
-        for node, designer in zip(
-            self._nodes, (designer for batch in batches for designer in batch.result())
-        ):
+        try:
+            designers = _redesign_all(jobs) if self._executor is None else _spread(jobs, self._executor)
+        except BrokenExecutor:  # its workers had only copies, so nothing is lost
+            warnings.warn("a worker died and broke the executor; the run goes on without it", stacklevel=3)
+            self._executor, designers = None, _redesign_all(jobs)
+        for node, designer in zip(self._nodes, designers):
             node.designer = designer
 
     def _designers(self) -> list[Designer]:
@@ -113,6 +110,12 @@ class DlarController(Controller):
 
     def _knowledge(self) -> list[dict[int, Polytope]]:
         return [node.polytopes for node in self._nodes]
+
+
+def _spread(jobs: list[_Job], executor: Executor) -> list[Designer]:
+    size = -(-len(jobs) // _BATCHES)
+    batches = [executor.submit(_redesign_all, jobs[i : i + size]) for i in range(0, len(jobs), size)]
+    return [designer for batch in batches for designer in batch.result()]
 
 
 def _redesign_all(jobs: list[_Job]) -> list[Designer]:

@@ -14,6 +14,9 @@ from slsbook.model.system import UncertainSystem
 MAX_DELAY = 1_000
 """The longest delay, in steps."""
 
+MAX_LINKS = 10_000_000
+"""The most nodes in one region that is given in hops, times the nodes of the network."""
+
 
 @dataclass(frozen=True, eq=False)
 class NetworkSettings:
@@ -113,7 +116,13 @@ class Network:
             seen |= ring
 
     def _within(self, centre: list[int], hops: int) -> list[int]:
-        return sorted(j for _, ring in zip(range(hops + 1), self._rings(centre)) for j in ring)
+        region = sorted(j for _, ring in zip(range(hops + 1), self._rings(centre)) for j in ring)
+        if len(region) > (most := MAX_LINKS // len(self._neighbours)):
+            raise InputError(
+                f"a region would hold {len(region):,} nodes, and in a network of this size the limit is "
+                f"{most:,}; lower radius or share_radius"
+            )
+        return region
 
     def _given(self, key: str) -> list[list[int]]:
         regions, count = getattr(self._settings, key), len(self._neighbours)

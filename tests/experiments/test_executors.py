@@ -1,5 +1,7 @@
 """Real processes and a real Dask cluster on the loopback interface."""
 
+import itertools
+import os
 import socket
 import sys
 import time
@@ -80,6 +82,14 @@ def test_node_solves_in_a_pool_equal_the_serial_ones(pool):
     with pool() as executor:
         for scenario in (NETWORK, small_scenario(steps=5, strategy="least-squares")):
             assert_same_run(simulate(scenario, executor=executor), simulate(scenario))
+
+
+def test_a_run_goes_on_when_a_dead_worker_breaks_its_pool():
+    with local_processes(1) as pool, pytest.warns(UserWarning, match="a worker died"):
+        submit, count = pool.submit, itertools.count()
+        pool.submit = lambda *job: submit(os._exit, 1) if next(count) == 15 else submit(*job)
+        run = simulate(NETWORK, executor=pool)
+    assert_same_run(run, simulate(NETWORK))
 
 
 def test_a_scheduler_that_is_not_there():
