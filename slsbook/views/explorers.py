@@ -143,8 +143,8 @@ def margin_explorer(scenario: Scenario | None = None, *, count_from: int = 1) ->
     def draw(figure: Figure, uncertainty: int, **settings: Any) -> str:
         table, row = margins_for(**settings), _PERCENTAGES.index(uncertainty)
         worst, (sweep, bars) = table.max(axis=1), figure.subplots(1, 2, sharey=True)
-        sweep.plot([str(percent) for percent in _PERCENTAGES], worst, "o-")
-        sweep.plot(row, worst[row], "o", color="C1", markersize=11)
+        sweep.plot(_PERCENTAGES, worst, "o-")
+        sweep.plot(uncertainty, worst[row], "o", color="C1", markersize=11)
         sweep.set(xlabel="uncertainty, % of prior", ylabel="best margin", title="Worst node")
         bars.bar(np.arange(table.shape[1]) + count_from, table[row], color="C1")
         bars.set(xlabel="node", title=f"Each node, at {uncertainty}%", ylim=(0, 1.1 * max(1, worst.max())))
