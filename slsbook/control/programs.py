@@ -43,8 +43,8 @@ class Solution(NamedTuple):
 class CvxpySolver:
     """Minimises the margin or, given a `ceiling` on the margin, the cost. Gives None if the solver fails."""
 
-    def __init__(self, structure: Structure, backend: str = "HIGHS") -> None:
-        self.structure, self.backend = structure, backend
+    def __init__(self, structure: Structure, backend: str = "HIGHS", **options: float) -> None:
+        self.structure, self.backend, self.options = structure, backend, options
 
     def solve(self, situation: Situation, ceiling: float | None = None) -> Solution | None:
         return self.solve_for(vertex_plants(self.structure.column, situation.vertices), situation, ceiling)
@@ -95,7 +95,7 @@ class CvxpySolver:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")  # the status is read below
-                problem.solve(solver=self.backend)
+                problem.solve(solver=self.backend, **self.options)
         except cp.SolverError:
             return None
         if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):

@@ -44,7 +44,8 @@ def evidence(run: "Run") -> Evidence:
         disturbance_bound=float(block_norm_sum(np.concatenate(radii)[:, None], blocks, norm)),
         limited=run.limited,
         start=run._start,
-        premises=lambda: [within_bounds(run), _truth_is_kept(run), _vertex_test(run)],
+        bounds=(within_bounds(run),),
+        premises=lambda: [_truth_is_kept(run), _vertex_test(run)],
     )
 
 

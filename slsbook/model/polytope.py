@@ -33,7 +33,8 @@ class Polytope:
     A, b : array
         The rows that are not redundant.
     vertices : (count, d) array
-        One vertex a row, exact up to the final rounding to floats.
+        One vertex a row, exact up to the final rounding to floats. Where more rows meet than need to,
+        rounding errors in `A` and `b` themselves can add vertices along an edge.
 
     Raises
     ------

@@ -44,7 +44,7 @@ def argue(title: str, e: Evidence, measured: Measurements, own_conditions: list[
     one_node = e.decay is None
     axes = ("step",) if one_node else ("step", "node")
     limited = np.ones(measured.margin.shape, dtype=bool) if e.limited is None else e.limited
-    conditions = [*loop_conditions(e, measured), *own_conditions, *e.premises()]
+    conditions = [*loop_conditions(e, measured), *own_conditions, *e.bounds, *e.premises()]
     if e.margin is not None:
         statement = "Σ_k ‖Δ_k‖ ≤ λ" if one_node else "Σ_j ‖Δ_k^j‖ ≤ c ρ^(k−1)"
         conditions.append(

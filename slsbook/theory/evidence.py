@@ -93,7 +93,8 @@ class Evidence:
     disturbance_bound: float | None = None  # on ‖ŵ‖
     limited: Bools | None = None  # (steps, nodes): which changes were promised to meet the adaptation limit
     start: int | None = 0
-    premises: Callable[[], list[Condition]] = list
+    bounds: tuple[Condition, ...] = ()  # on w and v, which every promise rests on
+    premises: Callable[[], list[Condition]] = list  # the vertex tests, which take longer
 
     @property
     def nodes(self) -> int:

@@ -9,7 +9,7 @@ from slsbook.model import validate
 from slsbook.model.column import is_contraction
 from slsbook.model.validate import Floats
 from slsbook.theory.evidence import Checkable
-from slsbook.theory.report import Report, compare
+from slsbook.theory.report import Condition, Report, compare
 
 
 def lemma1_bound(t: ArrayLike, z0: float, margin: float, eta: float, horizon: int) -> Floats:
@@ -73,8 +73,10 @@ def check_lemma1(
     2
     """
     start: int | None = 0
+    bounds: tuple[Condition, ...] = ()
     if isinstance(z, Checkable):
         evidence = z._evidence()
+        bounds = evidence.bounds
         start, promised_margin, promised_eta = evidence.promise()
         start = 0 if None not in (margin, eta) else start
         margin, eta = promised_margin if margin is None else margin, promised_eta if eta is None else eta
@@ -96,6 +98,7 @@ def check_lemma1(
     allowed[start + 1 :] = margin * recent[start:-1] + eta
     scale = np.maximum.accumulate(abs(sequence))
     conditions = (
+        *bounds,
         compare("nonnegative", "z_t ≥ 0", -sequence, 0),
         compare("recursion", "z_t ≤ λ max z_{t−k} + η", sequence, allowed, scale=scale),
         compare("bound", "z_t ≤ γ_t", sequence, bound, scale=scale, role="conclusion"),

@@ -145,7 +145,10 @@ class Report:
 
     def _repr_html_(self) -> str:
         def row(cells: list[str], tag: str) -> str:
-            return "".join(f'<{tag} style="text-align:left">{escape(cell)}</{tag}>' for cell in cells)
+            texts = [escape(cell) for cell in cells]
+            if tag == "td":
+                texts[2] = f"<code>{texts[2]}</code>"  # the statement, which is plain text and not TeX
+            return "".join(f'<{tag} style="text-align:left">{text}</{tag}>' for text in texts)
 
         head, *body = self._table()
         return (

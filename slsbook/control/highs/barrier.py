@@ -16,7 +16,7 @@ from scipy import linalg
 
 from slsbook.model.validate import Bools, Floats
 
-_MAX_ITERATIONS = 60
+_MAX_ITERATIONS = 150
 _TOLERANCE = 1e-9
 _ACCEPTABLE = 1e-7  # if rounding stops the progress first
 

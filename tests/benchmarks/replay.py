@@ -1,0 +1,59 @@
+"""Record the programs of a run, and replay them through our solver and through plain cvxpy."""
+
+import time
+from unittest import mock
+
+import slsbook as sls
+from slsbook.control import designer
+from slsbook.control.highs import fast_solver
+from slsbook.control.programs import CvxpySolver
+
+PILOT = 12  # programs on which the two back ends of cvxpy race
+
+
+def record(scenario):
+    programs = []
+
+    class Recorder:
+        def __init__(self, structure):
+            self.structure, self.solver = structure, fast_solver(structure)
+
+        def solve(self, situation, ceiling):
+            programs.append((self.structure, situation, ceiling))
+            return self.solver.solve(situation, ceiling)
+
+    with mock.patch.object(designer, "fast_solver", Recorder):
+        sls.simulate(scenario)
+    return programs
+
+
+def timed(solver, situation, ceiling):
+    start = time.process_time()
+    solution = solver.solve(situation, ceiling)
+    return time.process_time() - start, solution and solution.value
+
+
+def faster_backend(programs):
+    """HiGHS is stopped once it has used all of Clarabel's time, since it can take minutes."""
+    pilot = programs[:: max(len(programs) // PILOT, 1)]
+    left = sum(timed(CvxpySolver(structure, "CLARABEL"), *rest)[0] for structure, *rest in pilot)
+    for structure, *rest in pilot:
+        seconds, value = timed(CvxpySolver(structure, "HIGHS", time_limit=left), *rest)
+        if (left := left - seconds) <= 0 or value is None:
+            return "CLARABEL"
+    return "HIGHS"
+
+
+def replay(scenario):
+    """The two take turns, so that a change in the machine's load hits both."""
+    programs = record(scenario)
+    backend = faster_backend(programs)
+    start = time.process_time()
+    solvers = {structure: fast_solver(structure) for structure in {program[0] for program in programs}}
+    ours, theirs, gap = time.process_time() - start, 0.0, 0.0
+    for chunk in (programs[i : i + 20] for i in range(0, len(programs), 20)):
+        fast = [timed(solvers[structure], *rest) for structure, *rest in chunk]
+        plain = [timed(CvxpySolver(structure, backend), *rest) for structure, *rest in chunk]
+        ours, theirs = ours + sum(s for s, _ in fast), theirs + sum(s for s, _ in plain)
+        gap = max(gap, *(abs(a - b) for (_, a), (_, b) in zip(fast, plain)))
+    return {"programs": len(programs), "backend": backend, "ours": ours, "cvxpy": theirs, "gap": gap}

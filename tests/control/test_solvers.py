@@ -1,0 +1,79 @@
+"""The fast solvers against the cvxpy statement, on the programs that runs really pose."""
+
+import numpy as np
+import pytest
+from random_networks import random_scenario
+
+import slsbook as sls
+from slsbook.control import designer
+from slsbook.control.highs import fast_solver, interior
+from slsbook.control.programs import CvxpySolver, Solution
+
+
+@pytest.fixture
+def compared(monkeypatch):
+    values = []
+
+    class Both:
+        def __init__(self, structure):
+            self.fast, self.reference = fast_solver(structure), CvxpySolver(structure, "CLARABEL")
+
+        def solve(self, situation, ceiling):
+            fast = self.fast.solve(situation, ceiling)
+            values.append((fast.value, self.reference.solve(situation, ceiling).value))
+            if ceiling is None:
+                recomputed = self.reference.structure.column.margin(fast.design, situation.vertices)
+                values.append((fast.value, recomputed))
+            return fast
+
+    monkeypatch.setattr(designer, "fast_solver", Both)
+    return values
+
+
+@pytest.mark.parametrize(
+    "scenario",
+    [
+        *(random_scenario(seed, steps=4) for seed in range(24)),
+        *(
+            random_scenario(seed, steps=5, algorithm="dlar", adaptation="printed", radius=2)
+            for seed in range(5)
+        ),
+        sls.example("paper").replace(steps=5, horizon=5, adaptation="printed"),
+        sls.example("paper-certified").replace(steps=3, adaptation_margin=0.05),
+        sls.chain(3, shared=False).replace(steps=2, horizon=2, radius=0),
+        sls.chain(2, shared=False).replace(steps=3, horizon=2, algorithm="central"),
+        sls.chain(3).replace(steps=4, horizon=3, C=[[1, 1, 0], [0, 0, 3]], D=[[0, 0, 1], [0.1, 0, 0]]),
+    ],
+)
+def test_optimal_values_agree(scenario, compared):
+    run = sls.simulate(scenario)
+    np.testing.assert_allclose(*np.transpose(compared), rtol=1e-6, atol=1e-6)
+    assert not run.solve_failed.any()
+
+
+@pytest.mark.parametrize("limit", ["_VERTICES_A_ROUND", "_MAX_DENSE"])
+def test_algorithm_1_past_its_size_limits(limit, compared, monkeypatch):
+    monkeypatch.setattr(interior, limit, 2)
+    sls.simulate(sls.chain(3).replace(algorithm="central", horizon=2, steps=3))
+    np.testing.assert_allclose(*np.transpose(compared), rtol=1e-6, atol=1e-6)
+
+
+@pytest.mark.parametrize("answer", ["none", "nan", "wild"])
+def test_a_bad_solver_cannot_void_a_certificate(answer, monkeypatch):
+    class Unreliable:
+        def __init__(self, structure):
+            self.honest, self.calls = fast_solver(structure), 0
+
+        def solve(self, situation, ceiling):
+            self.calls += 1
+            if self.calls <= 2:
+                return self.honest.solve(situation, ceiling)
+            design = situation.earlier[0] + (np.nan if answer == "nan" else 3.0)
+            return None if answer == "none" else Solution(design, 0.0)
+
+    monkeypatch.setattr(designer, "fast_solver", Unreliable)
+    run = sls.simulate(sls.example("paper-certified").replace(steps=5))
+    assert run.certified_from == 0 and sls.check_theorem2(run).holds
+    if answer != "wild":
+        assert run.solve_failed[1:].all() and not run.solve_failed[0].any() and "solver:" in run.summary()
+        assert (run.response(4).M == run.response(0).M).all()
