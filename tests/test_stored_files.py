@@ -51,9 +51,7 @@ def test_the_scenario(read):
     assert scenario.controller.C.toarray().tolist() == np.diag([1, 2, 1, 0]).tolist()
     assert scenario.controller.D.toarray().tolist() == [[0, 0], [0, 0], [0, 0], [0.5, 0.5]]
     for section, settings in SETTINGS.items():
-        assert {
-            key: np.asarray(getattr(getattr(scenario, section), key)).tolist() for key in settings
-        } == settings
+        np.testing.assert_equal({key: getattr(getattr(scenario, section), key) for key in settings}, settings)
     assert simulate(scenario).certified_from == 0
 
 

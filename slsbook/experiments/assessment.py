@@ -75,7 +75,7 @@ class Assessment:
             lines.append(f"limiting node: {node}; {failing}")
         if reason := _no_guarantee(self.scenario):
             return "\n  ".join([*lines, f"stability:     not certified: {reason}"])
-        later = ", though learning may certify it later" * (unknown > 0)
+        later = "; learning may certify it later" * (unknown > 0)
         verdict = "certified from step 0" if self.certified else f"not certified from step 0{later}"
         lines.append(f"stability:     {verdict}")
         if self.scale is None:
@@ -84,11 +84,8 @@ class Assessment:
             )
             lines.append(f"largest scale: none; even with the prior's centre known, it needs {advice}")
         elif unknown:
-            limit = ", and no larger scale was tried" * (self.scale == _SCALES[-1])
-            lines.append(
-                f"largest scale: the prior scaled by {self.scale:g} about its centre "
-                f"is certified from step 0{limit}"
-            )
+            lines.append(f"largest scale: the prior scaled by {self.scale:g} about its centre is certified")
+            lines += ["               (no larger scale was tried)"] * (self.scale == _SCALES[-1])
         return "\n  ".join(lines)
 
     def __repr__(self) -> str:
