@@ -142,6 +142,8 @@ def plot_disturbances(run: Run, state: int | None = None, *, ax: Axes | None = N
 def plot_space_time(run: Run, signal: str = "x", *, ax: Axes | None = None, count_from: int = 0) -> Axes:
     """Draw a heat map of a signal's largest magnitude at each node and step, with a colour bar.
 
+    Beyond 250 nodes or steps, a cell shows the largest value of several neighbours.
+
     Parameters
     ----------
     run : Run

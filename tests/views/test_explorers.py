@@ -87,9 +87,9 @@ def test_closed_loop():
     move(explorer, **settings)
     assert np.array_equal(curves(explorer)[0], slsbook.simulate(scalar(**settings)).x[:, 0])
     assert "from step 0" not in explorer.text
-    move(explorer, uncertainty=10)
+    move(explorer, adaptation_margin=0, uncertainty=10)
     assert "certified from step 0" in explorer.text
-    move(explorer, adaptation_margin=0, adaptation="printed")
+    move(explorer, adaptation="printed")
     assert "not certified" in explorer.text
 
 
