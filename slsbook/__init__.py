@@ -1,6 +1,6 @@
 """Robust adaptive control by System Level Synthesis, after Ho and Doyle (arXiv 1904.00077).
 
-The names in ``__all__``, here and in :mod:`slsbook.views`, are the public interface. All else is private.
+The public names are those in ``__all__``, here and under ``slsbook.views``. All else is private.
 """
 
 from slsbook.control.central import CentralController

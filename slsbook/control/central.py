@@ -51,7 +51,8 @@ class CentralController(Controller):
         y = validate.array("y", y, (n,))
 
         if self._last is not None:
-            self._estimator.update(*self._last, y)  # P_t = P_{t−1} ∩ C_t
+            with self._learning():
+                self._estimator.update(*self._last, y)  # P_t = P_{t−1} ∩ C_t
         vertices = self._designer.view(self._estimator._polytopes)
         design = self._designer.redesign(vertices, self._past).design  # the margin first, then the cost
         R, M = design[:, :n], design[:, n:]

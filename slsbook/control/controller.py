@@ -1,12 +1,14 @@
 """What every controller offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from slsbook.control.designer import Decision, Designer
-from slsbook.errors import InputError
+from slsbook.errors import InconsistentDataError, InputError
 from slsbook.model import validate
 from slsbook.model.column import assemble
 from slsbook.model.parameters import Groups, ParameterSet
@@ -27,6 +29,7 @@ class Controller(ABC):
     def __init__(self, groups: Groups) -> None:
         self._groups = groups
         self.delta: Floats = np.zeros(groups.system.n)
+        self._contradiction: InconsistentDataError | None = None
 
     @abstractmethod
     def step(self, y: ArrayLike) -> Floats:
@@ -37,7 +40,7 @@ class Controller(ABC):
         Raises
         ------
         InconsistentDataError
-            If no parameter explains the measurements.
+            If no parameter explains the measurements. Every later call raises it again.
         """
 
     @property
@@ -60,6 +63,17 @@ class Controller(ABC):
         """The parameters that a node still holds possible."""
         knowledge = self._knowledge()
         return ParameterSet(self._groups, knowledge[validate.integer("node", node, 0, len(knowledge) - 1)])
+
+    @contextmanager
+    def _learning(self) -> Iterator[None]:
+        """Once the data contradict the model, nothing that follows is certified, so the controller stops."""
+        if self._contradiction:
+            raise self._contradiction
+        try:
+            yield
+        except InconsistentDataError as error:
+            self._contradiction = error
+            raise
 
     def _decisions(self) -> list[Decision]:
         if not hasattr(self._designers()[0], "decision"):

@@ -78,12 +78,13 @@ class DlarController(Controller):
         delta, u = np.zeros(system.n), np.zeros(system.m)
 
         # All nodes finish a line before any starts the next, so that a delay of zero works too.
-        for node in self._nodes:
-            node.measure(post, t, y[node.states])
-        for node in self._nodes:
-            node.share_cuts(post, t)
-        for node in self._nodes:
-            node.learn(post, t)
+        with self._learning():
+            for node in self._nodes:
+                node.measure(post, t, y[node.states])
+            for node in self._nodes:
+                node.share_cuts(post, t)
+            for node in self._nodes:
+                node.learn(post, t)
         self._redesign()  # the margin first, then the cost
         for node in self._nodes:
             node.share_design(post, t)

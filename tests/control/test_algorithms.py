@@ -97,3 +97,12 @@ def test_printed_is_never_certified_even_without_delays(changes, steps):
 def test_when_certified_is_always_if_every_margin_starts_below_one():
     scenario = sls.example("paper-certified").replace(steps=5)
     assert (sls.simulate(scenario).u == sls.simulate(scenario.replace(adaptation="when-certified")).u).all()
+
+
+@pytest.mark.parametrize("algorithm", ["dlar", "central"])
+def test_a_contradicted_controller_stays_stopped(algorithm):
+    controller = sls.make_controller(sls.chain(2).replace(algorithm=algorithm, horizon=1))
+    controller.step([0, 0])
+    for y in ([0, 9], [0, 0]):
+        with pytest.raises(sls.InconsistentDataError, match="step 1, node 1"):
+            controller.step(y)

@@ -70,7 +70,7 @@ class _Rows:
     def _gradient(self, on_entries: Floats, on_sums: Floats) -> Floats:
         by_slot = on_entries.reshape(-1, len(on_sums)) @ self.bound.points
         by_window = by_slot.reshape(len(self._windows), -1) @ self._gain
-        gradient = np.bincount(self._windows.ravel(), by_window.ravel(), self.size)
+        gradient = np.bincount(self._windows.ravel(), by_window.ravel(), self.size).astype(float)
         gradient[-1] -= self._objective * on_sums.sum()
         return gradient
 

@@ -55,7 +55,8 @@ class CutMaker:
         self._entries = np.where(places < sizes[:, None], (sizes.cumsum() - sizes)[:, None] + places, -1)
         self._single = sizes == 1
 
-        column_of, columns, terms, weights = layout.column_of.tolist(), [], [], []
+        columns: list[list[int]] = []
+        column_of, terms, weights = layout.column_of.tolist(), [], []
         for _, line in lines:
             used: dict[int, int] = {}
             for place, entry in enumerate(line):
