@@ -91,7 +91,8 @@ class Run:
     def certified_from(self) -> int | None:
         """The step from which Theorem 1 or 2 applies with every margin below 1, or None.
 
-        It is None too if the disturbance or noise broke its bound. :func:`check_run` verifies the claim.
+        From there on δ is bounded, and x and u are bounded by δ times the gains of the design. It is None too
+        if the disturbance or noise broke its bound. :func:`check_run` verifies the claim.
         """
         if self._start is None or not is_contraction(self.margin[self._start :].max()):
             return None

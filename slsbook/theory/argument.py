@@ -51,7 +51,9 @@ def argue(title: str, e: Evidence, measured: Measurements, own_conditions: list[
             compare("margin", statement, measured.margin, e.margin, scale=measured.margin_scale, axes=axes)
         )
     if e.adaptation_margin is not None and limited.any():
-        statement = "‖Σ_k (R_{t−1} − R_t)(k+1) δ_{t−k}‖ ≤ m" if one_node else "(d̄ + 1) Σ_j ‖e^j_{s,h}‖ ≤ m"
+        statement = (
+            "‖Σ_k (R_{t−1} − R_t)(k+1) δ_{t−k}‖ ≤ m" if one_node else "Σ_j ‖e^j_{s,h}‖ (max d + 1) ≤ m"
+        )
         limit, scale = np.where(limited, e.adaptation_margin, np.inf), measured.adaptation_scale
         conditions.append(
             compare("adaptation", statement, measured.adaptation, limit, scale=scale, axes=axes)

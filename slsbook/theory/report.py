@@ -49,7 +49,7 @@ class Condition:
         where = ", ".join(f"{key} {value}" for key, value in places.items() if value is not None)
         verdict = "holds" if self.holds else "not met" if self.role == "remark" else "VIOLATED"
         slack = "" if np.isinf(self.slack) else f"{max(self.slack, 0) if self.holds else self.slack:.3g}"
-        return [self.role, self.name, self.statement, verdict, slack, "" if self.holds else where]
+        return [self.role, self.name, verdict, slack, self.statement, "" if self.holds else where]
 
 
 def compare(
@@ -133,7 +133,7 @@ class Report:
         )
 
     def _table(self) -> list[list[str]]:
-        table = [["role", "condition", "statement", "result", "slack", "where"]]
+        table = [["role", "condition", "result", "slack", "statement", "where"]]
         table += [condition._cells() for condition in self.conditions]
         return [row[:-1] for row in table] if all(c.holds for c in self.conditions) else table
 
@@ -147,7 +147,7 @@ class Report:
         def row(cells: list[str], tag: str) -> str:
             texts = [escape(cell) for cell in cells]
             if tag == "td":
-                texts[2] = f"<code>{texts[2]}</code>"  # the statement, which is plain text and not TeX
+                texts[4] = f"<code>{texts[4]}</code>"  # the statement, which is plain text and not TeX
             return "".join(f'<{tag} style="text-align:left">{text}</{tag}>' for text in texts)
 
         head, *body = self._table()

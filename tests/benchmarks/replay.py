@@ -8,6 +8,7 @@ from slsbook.control import designer
 from slsbook.control.highs import fast_solver
 from slsbook.control.programs import CvxpySolver
 
+TIGHT = {"tol_feas": 1e-11, "tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11}
 PILOT = 12  # programs on which the two back ends of cvxpy race
 
 
@@ -55,5 +56,8 @@ def replay(scenario):
         fast = [timed(solvers[structure], *rest) for structure, *rest in chunk]
         plain = [timed(CvxpySolver(structure, backend), *rest) for structure, *rest in chunk]
         ours, theirs = ours + sum(s for s, _ in fast), theirs + sum(s for s, _ in plain)
-        gap = max(gap, *(abs(a - b) for (_, a), (_, b) in zip(fast, plain)))
+        for (structure, *rest), (_, value), (_, reference) in zip(chunk, fast, plain):
+            if abs(value - reference) > 1e-7:  # as large as Clarabel's own error, so ask it for more digits
+                reference = CvxpySolver(structure, "CLARABEL", **TIGHT).solve(*rest).value
+            gap = max(gap, abs(value - reference))
     return {"programs": len(programs), "backend": backend, "ours": ours, "cvxpy": theirs, "gap": gap}

@@ -41,6 +41,7 @@ def compared(monkeypatch):
         sls.example("paper").replace(steps=5, horizon=5, adaptation="printed"),
         sls.example("paper-certified").replace(steps=3, adaptation_margin=0.05),
         sls.chain(3, shared=False).replace(steps=2, horizon=2, radius=0),
+        sls.grid(3, 3).replace(steps=2, horizon=3, radius=1),
         sls.chain(2, shared=False).replace(steps=3, horizon=2, algorithm="central"),
         sls.chain(3).replace(steps=4, horizon=3, C=[[1, 1, 0], [0, 0, 3]], D=[[0, 0, 1], [0.1, 0, 0]]),
     ],
@@ -77,3 +78,10 @@ def test_a_bad_solver_cannot_void_a_certificate(answer, monkeypatch):
     if answer != "wild":
         assert run.solve_failed[1:].all() and not run.solve_failed[0].any() and "solver:" in run.summary()
         assert (run.response(4).M == run.response(0).M).all()
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize("algorithm", ["dlar", "central"])
+def test_with_no_budget_at_all_the_run_stays_sound(algorithm):
+    scenario = random_scenario(1043, steps=12, adaptation="always", adaptation_margin=0, algorithm=algorithm)
+    assert all(report.holds for report in sls.check_run(sls.simulate(scenario)))

@@ -9,6 +9,7 @@ in closed form, as resistors in series and in parallel are, which leaves one sma
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -40,6 +41,15 @@ class _Rows:
         blocks, lines, entries, _ = bound.offset.shape
         self._windows = np.arange(blocks)[:, None] * bound.stride + np.arange(bound.gain.shape[-1])
         self._gain = bound.gain.reshape(-1, bound.gain.shape[-1])
+        # A line reads few of the unknowns in its window, so its curvature is formed among those alone.
+        reads = bound.gain.any(axis=(1, 2))
+        read = np.argsort(~reads, axis=1, kind="stable")[:, : max(np.sum(reads, axis=1).max(), 1)]
+        self._line_gain = np.take_along_axis(bound.gain, read[:, None, None], axis=3)
+        self._line_gain_at = self._line_gain.mT @ bound.points.T
+        self._gather = (np.arange(bound.gain.shape[-1])[:, None] == read.ravel()).astype(float)
+        places = self._windows[:, read]
+        self._pairs = (places[..., None] * size + places[..., None, :]).ravel()
+        self._outer = (bound.points[:, :, None] * bound.points[:, None]).reshape(len(bound.points), -1)
         self._objective = float(bound.limit is None)
         self.a = abs(bound.offset @ bound.points.T) + 1 / (blocks * entries)
         self.b = self.a.sum(axis=2).max(axis=1) + 1 / blocks
@@ -51,7 +61,7 @@ class _Rows:
         )
 
     def _parts(self, flat: Floats) -> list[Floats]:
-        return [part.reshape(shape) for part, shape in zip(np.split(flat, self._ends[:-1]), self._shapes)]
+        return [flat[a:b].reshape(shape) for (a, b), shape in zip(pairwise([0, *self._ends]), self._shapes)]
 
     def _affine(self, x: Floats) -> Floats:
         return (x[self._windows] @ self._gain.T).reshape(self.bound.offset.shape)
@@ -78,8 +88,11 @@ class _Rows:
         plus, minus, _, sums = self._parts(multipliers)
         return self._gradient(plus - minus, sums)
 
-    def add_curvature(self, weights: Floats, hessian: Floats) -> None:
-        """Fix the rows' weights (multiplier over slack) for this step, and add what is left once a and b are gone."""
+    def add_curvature(self, weights: Floats, hessian: Floats) -> Floats:
+        """Fix the rows' weights (multiplier over slack) for this step, and eliminate a and b.
+
+        The curvature that is left is what this adds to `hessian`, plus U Uᵀ for the U that it returns.
+        """
         self._plus, self._minus, on_lines, on_sums = self._parts(weights)
         self._give = 1 / (self._plus + self._minus)
         self._sign = (self._plus - self._minus) * self._give
@@ -88,25 +101,27 @@ class _Rows:
         self._block = self._line.sum(axis=1)
         self._sum = 1 / (1 / on_sums + (1 / self._block).sum(axis=0))
 
-        points, gain = self.bound.points, self.bound.gain
-        lines, entries, slots, width = gain.shape
-        outer = (points[:, :, None] * points[:, None]).reshape(len(points), -1)
-        top = np.zeros((len(points), self.size))
-        top[:, -1] = -self._objective
-        for block, start in enumerate(self._windows[:, 0]):
-            window = slice(start, start + width)
-            curvature = (self._entry[block] @ outer).reshape(lines, entries, slots, slots)
-            hessian[window, window] += self._gain.T @ (curvature @ gain).reshape(-1, width)
-            signed = (self._sign[block][:, :, None] * points.T).reshape(lines, -1, len(points))
-            slopes = signed.transpose(0, 2, 1) @ gain.reshape(lines, -1, width)
-            mean = np.einsum("lv,lvw->vw", self._line[block] / self._block[block], slopes)
-            slopes -= mean  # centred before it is squared, which would cancel every digit
-            slopes *= np.sqrt(self._line[block])[..., None]
-            spread = slopes.reshape(-1, width)
-            hessian[window, window] += spread.T @ spread
-            top[:, window] += mean
-        top *= np.sqrt(self._sum)[:, None]
-        hessian += top.T @ top
+        points, gain = self.bound.points, self._line_gain
+        (blocks, lines, entries, slots), width = self.bound.offset.shape, gain.shape[-1]
+        across = gain.reshape(lines, -1, width).mT
+        curvature = self._entry.reshape(-1, len(points)) @ self._outer
+        bent = (curvature.reshape(blocks, lines, entries, slots, slots) @ gain).reshape(
+            blocks, lines, -1, width
+        )
+        slopes = np.einsum("lewv,blev->blwv", self._line_gain_at, self._sign)
+        pulls = slopes * self._line[:, :, None]
+        within = across @ bent + pulls @ slopes.mT
+        np.add.at(hessian.reshape(-1), self._pairs, within.ravel())
+
+        totals = self._gather @ pulls.reshape(blocks, -1, len(points))
+        means = totals / self._block[:, None]
+        top = np.zeros((self.size, len(points)))
+        top[-1] = -self._objective
+        for start, mean, shared in zip(self._windows[:, 0], means, means @ totals.mT):
+            window = slice(start, start + len(mean))
+            hessian[window, window] -= shared
+            top[window] += mean
+        return top * np.sqrt(self._sum)
 
     def aim(self, shifts: Floats) -> None:
         """The step will minimise the objective plus Σ weight × (change of the row + shift)² / 2."""
@@ -114,8 +129,8 @@ class _Rows:
         self._lift = (self._plus * plus + self._minus * minus) * self._give
         self._tilt = (plus - minus) / 2
 
-    def respond(self, dx: Floats | None) -> Floats:
-        """Settle a and b for a step in x, and give the force that the rows then exert on x."""
+    def respond(self, dx: Floats | None) -> None:
+        """Settle a and b, and the new multipliers, for a step in x."""
         self._df: Any = 0.0 if dx is None else self._at_vertices(self._affine(dx))
         self._dt = 0.0 if dx is None else self._objective * dx[-1]
         self._rise = self._sign * self._df + self._lift
@@ -124,6 +139,8 @@ class _Rows:
         self._y_sums = self._sum * (self._mean.sum(axis=0) + self._sum_shift - self._dt)
         self._y_lines = self._line * (lines - (self._mean - self._y_sums / self._block)[:, None])
         self._y_entries = self._sign * self._y_lines[:, :, None] + self._entry * (self._df + self._tilt)
+
+    def new_force(self) -> Floats:
         return self._gradient(self._y_entries, self._y_sums)
 
     def step(self) -> tuple[Floats, Floats]:
@@ -134,8 +151,9 @@ class _Rows:
         return self._left_sides(self._df, self.da, self.db, self._dt), np.concatenate(parts, axis=None)
 
 
+@np.errstate(all="ignore")  # a breakdown gives NaN, which ends the iteration
 def minimise(bounds: list[NormBound], free: Bools) -> Floats | None:
-    """Minimise the last entry of x. Entries that are not `free` stay zero. Gives None if it does not converge."""
+    """Minimise the last entry of x. Entries that are not `free` stay zero. Gives None if it fails."""
     groups = [_Rows(bound, len(free)) for bound in bounds]
     x, objective = np.zeros(len(free)), np.arange(len(free)) == len(free) - 1
     x[-1] = 1 + max(rows.b.sum(axis=0).max() for rows in groups if rows.bound.limit is None)
@@ -143,41 +161,51 @@ def minimise(bounds: list[NormBound], free: Bools) -> Floats | None:
     y = np.concatenate([rows.first_multipliers for rows in groups])
     excess = np.concatenate([rows.excess(x) for rows in groups])
     slack = np.where(excess < -1e-6, -excess, 1.0)
-    best, least_error = None, _ACCEPTABLE
+    infeasibility = excess + slack
+    # Both are filled in place: fetching new memory for them would cost as much as the arithmetic.
+    whole, hessian = np.zeros((len(x), len(x))), np.zeros((free.sum(), free.sum()))
+    free_pairs = np.flatnonzero(free)[:, None] * len(x) + np.flatnonzero(free)
+    best, least_error, deadline = None, _ACCEPTABLE, _MAX_ITERATIONS
 
     def newton(shifts: Floats, refine: bool) -> tuple[Floats, Floats, Floats]:
         for rows, part in zip(groups, np.split(shifts, splits)):
             rows.aim(part)
-        dx, force = np.zeros(len(x)), objective + sum(rows.respond(None) for rows in groups)
+            rows.respond(None)
+        dx = np.zeros(len(x))
         for _ in range(1 + refine):
+            force = objective + sum(rows.new_force() for rows in groups)
             dx[free] -= linalg.cho_solve(factor, force[free], check_finite=False)
-            force = objective + sum(rows.respond(dx) for rows in groups)
+            for rows in groups:
+                rows.respond(dx)
         change, multipliers = map(np.concatenate, zip(*(rows.step() for rows in groups)))
         return dx, -infeasibility - change, multipliers - y
 
-    for _ in range(_MAX_ITERATIONS):
-        infeasibility, gap = np.concatenate([rows.excess(x) for rows in groups]) + slack, slack @ y
-        force = objective + sum(rows.force(part) for rows, part in zip(groups, np.split(y, splits)))
-        error = max(gap / (1 + abs(x[-1])), abs(infeasibility).max(), abs(force[free]).max() / 10)
+    for iteration in range(_MAX_ITERATIONS):
+        gap = slack @ y
+        if (error := gap / (1 + abs(x[-1]))) < _ACCEPTABLE:
+            infeasibility = np.concatenate([rows.excess(x) for rows in groups]) + slack
+            force = objective + sum(rows.force(part) for rows, part in zip(groups, np.split(y, splits)))
+            error = max(error, abs(infeasibility).max(), abs(force[free]).max() / 10)
         if error < least_error:
-            best, least_error = x.copy(), error
-        if not error > _TOLERANCE or (best is not None and error > 10 * least_error):
+            best, least_error, deadline = x.copy(), error, min(deadline, iteration + 5)
+        if not error > _TOLERANCE or iteration >= deadline:
             break
 
-        hessian = np.zeros((len(x), len(x)))
-        for rows, weights in zip(groups, np.split(y / slack, splits)):
-            rows.add_curvature(weights, hessian)
-        hessian = hessian[free][:, free]
+        whole[:] = 0
+        tops = [rows.add_curvature(part, whole) for rows, part in zip(groups, np.split(y / slack, splits))]
+        np.take(whole, free_pairs, out=hessian, mode="clip")
+        linalg.blas.dsyrk(1.0, np.hstack(tops)[free], 1.0, hessian.T, lower=True, overwrite_c=True)
         np.fill_diagonal(hessian, hessian.diagonal() * (1 + 1e-14) + 1e-12)
         try:
-            factor = linalg.cho_factor(hessian, check_finite=False)
+            factor = linalg.cho_factor(hessian.T, lower=True, overwrite_a=True, check_finite=False)
         except linalg.LinAlgError:
             break
         _, ds, dy = newton(infeasibility, refine=False)
         centring = ((slack + _reach(slack, ds) * ds) @ (y + _reach(y, dy) * dy) / gap) ** 3
-        dx, ds, dy = newton(infeasibility + (centring * gap / len(y) - ds * dy) / y, refine=error < 1e-4)
+        dx, ds, dy = newton(infeasibility + (centring * gap / len(y) - ds * dy) / y, refine=error < 1e-5)
         primal, dual = 0.995 * _reach(slack, ds), 0.995 * _reach(y, dy)
         x, slack, y = x + primal * dx, slack + primal * ds, y + dual * dy
+        infeasibility = (1 - primal) * infeasibility
         for rows in groups:
             rows.a, rows.b = rows.a + primal * rows.da, rows.b + primal * rows.db
     return best

@@ -15,7 +15,8 @@ from slsbook.model.response import induced_norm
 from slsbook.model.validate import Floats
 
 _VERTICES_A_ROUND = 150
-_MAX_DENSE = 2_500  # unknowns; past this, Clarabel's sparse factorisation is the better one
+# Past this many unknowns or states the dense arrays grow large, and Clarabel's sparse ones take over.
+_MAX_DENSE, _MAX_DENSE_STATES = 2_500, 16
 _TOLERANCE = 1e-8
 _BINDING = 1e-5  # a constraint this close to its limit may have a multiplier
 
@@ -76,7 +77,7 @@ class InteriorSolver:
 
     def _solve_for(self, points: Floats, situation: Situation, ceiling: float | None) -> Solution | None:
         free, standing = self.structure.column.free, situation.earlier[0]
-        if free.sum() <= _MAX_DENSE:
+        if free.sum() <= _MAX_DENSE and free.shape[2] <= _MAX_DENSE_STATES:
             # x is the change of the design, then R(T + 1) = 0, then the objective.
             unknown = np.concatenate([free, np.zeros_like(free[0]), [True]], axis=None)
             if (x := minimise(self._bounds(points, situation, ceiling), unknown)) is not None:

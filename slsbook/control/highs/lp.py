@@ -14,7 +14,6 @@ _OPTIONS = {
     "primal_feasibility_tolerance": TOLERANCE,
     "dual_feasibility_tolerance": TOLERANCE,
     "simplex_dual_edge_weight_strategy": 1,
-    "simplex_iteration_limit": 1_000_000,
     "small_matrix_value": 1e-12,
 }
 _STATUS = highspy.HighsBasisStatus
@@ -37,6 +36,8 @@ class LinearProgram:
         self._highs: Any = highspy.Highs()
         for option, value in _OPTIONS.items():
             self._highs.setOptionValue(option, value)
+        # Far more than a sound program needs. With a huge δ the simplex method can cycle on rounding errors.
+        self._highs.setOptionValue("simplex_iteration_limit", 10_000 + 100 * len(lower))
         self._free, self.width, self.height = np.isinf(lower), len(lower), len(rows.upper)
         cost, row_lower = np.zeros(self.width), np.full(self.height, -np.inf)
         cost[objective], row_lower[:equalities] = 1, rows.upper[:equalities]

@@ -18,6 +18,9 @@ from slsbook.model.worst_case import Tie, WorstCase
 
 MARGIN, BUDGET, COST = range(3)  # what a constraint is bounded by
 
+# A sum of n absolute values has 2^n patterns of signs, so a long one is broken into short blocks.
+_LONGEST_SUM, _CHUNK = 7, 4
+
 
 class Term(NamedTuple):
     """One unknown times ``Σ weights[slot] point[slot]``, where the point is (1, α)."""
@@ -106,7 +109,9 @@ def _add(result: Pieces, bound: int, worst: WorstCase, entry: _Entries, stack: l
         """The numbers of the pieces that add up to these blocks."""
         blocks = [kept for block in blocks if (kept := [line for line in block if line])]
         plain = [entry for block in blocks if len(block) == 1 for entry in block[0]]
-        blocks = [block for block in blocks if len(block) > 1] + [[plain]] * bool(plain)
+        size = _LONGEST_SUM if len(plain) <= _LONGEST_SUM else _CHUNK
+        blocks = [block for block in blocks if len(block) > 1]
+        blocks += [[plain[start : start + size]] for start in range(0, len(plain), size)]
         first = len(result.pieces)
         if groups == (KNOWN,):  # with no vertex to share, each entry stands alone
             result.pieces += [Piece((), [[[entry]]]) for entry in plain]
