@@ -7,4 +7,12 @@ parts:
       - glob: book/[0-9][0-9]-*
   - caption: Reference
     chapters:
-      - glob: book/reference/*
+      - file: book/reference/notation
+      - file: book/reference/api
+      - file: book/reference/command-line
+      - file: book/reference/file-formats
+      - file: book/reference/limits
+      - file: book/reference/rerunning
+      - file: book/reference/lecturers
+      - file: book/reference/contributing
+      - file: book/reference/bibliography
