@@ -36,6 +36,7 @@ class LeastSquares:
     """
 
     def __init__(self, prior: Floats) -> None:
+        prior = np.ascontiguousarray(prior)  # as it is after a trip to another process, so both round alike
         self._prior, self._centre = prior, steiner_point(prior, prior)
         self._factor: Floats | None = None  # triangular, with the same sum of squares as all the rows
 
@@ -44,7 +45,7 @@ class LeastSquares:
             # A pull towards the centre: the variance of a uniform disturbance over that of a uniform α.
             pull = np.diag(np.sqrt(8) * rows[:, -1].mean() / _widths(self._prior))
             self._factor = np.column_stack([pull, -pull @ self._centre])
-        self._factor = np.linalg.qr(np.vstack([self._factor, rows]), mode="r")[: len(self._centre)]
+        self._factor = np.linalg.qr(np.vstack([self._factor, rows])).R[: len(self._centre)]
 
     def estimate(self) -> Floats:
         if self._factor is None:

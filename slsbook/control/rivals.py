@@ -33,7 +33,7 @@ class Rival(Designer):
         super().__init__(column, replace(settings, adaptation="when-certified"), cost)
         self._prior: Points = {}
         self._designed_for: Points | None = None
-        self._design = column.idle
+        self._design: Floats = column.idle
 
     def target(self, vertices: Points) -> Points:
         raise NotImplementedError

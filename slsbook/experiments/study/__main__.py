@@ -35,7 +35,7 @@ TUNING = Study(
     _DISTURBANCES,
     {
         f"{name} {value}": REPORT.controllers[name] | {"lambda_star": value}
-        for name in _TUNED
+        for name in ("when-certified", *_TUNED)
         for value in (0.0, 0.3, 0.6, 0.95)
     },
     steps=40,
