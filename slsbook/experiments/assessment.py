@@ -14,7 +14,6 @@ from slsbook.experiments.files import printable
 from slsbook.experiments.scenario import Scenario
 from slsbook.experiments.simulate import first_margins, make_controller
 from slsbook.model.column import Column, is_contraction
-from slsbook.model.system import Parameter, UncertainSystem
 from slsbook.model.validate import Floats
 
 # Zero, and every number of three digits from 1e-6 to 1000: the scale that is printed is the one tested.
@@ -153,13 +152,4 @@ def _scaled(scenario: Scenario, centre: Floats, scale: float) -> Scenario:
     limits = (
         at_centre + scale * np.maximum(old.prior_b - at_centre, 0) + 1e-14 * (abs(old.prior_A) @ abs(centre))
     )
-    system = UncertainSystem(
-        [Parameter(p.name, tuple(ends), p.A, p.B) for p, ends in zip(old.parameters, bounds)],
-        A=old.A,
-        B=old.B,
-        state_nodes=old.state_nodes,
-        input_nodes=old.input_nodes,
-        prior_A=old.prior_A,
-        prior_b=limits,
-    )
-    return scenario.replace(system=system, alpha=None)
+    return scenario.replace(system=old._with_prior(bounds, limits), alpha=None)

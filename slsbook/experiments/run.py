@@ -84,7 +84,7 @@ class Run:
 
     @property
     def peak_state(self) -> float:
-        """The largest |x| of any state at any step."""
+        """The largest ``|x|`` of any state at any step."""
         return float(abs(self.x).max(initial=0))
 
     @cached_property

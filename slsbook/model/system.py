@@ -155,7 +155,9 @@ class UncertainSystem:
 
     def with_bounds(self, bounds: ArrayLike) -> "UncertainSystem":
         """The same system with another (p, 2) array of parameter bounds."""
-        ends = validate.array("bounds", bounds, (self.p, 2))
+        return self._with_prior(validate.array("bounds", bounds, (self.p, 2)), self.prior_b)
+
+    def _with_prior(self, ends: Floats, prior_b: Floats) -> "UncertainSystem":
         return UncertainSystem(
             [Parameter(old.name, tuple(new), old.A, old.B) for old, new in zip(self.parameters, ends)],
             A=self.A,
@@ -163,7 +165,7 @@ class UncertainSystem:
             state_nodes=self.state_nodes,
             input_nodes=self.input_nodes,
             prior_A=self.prior_A,
-            prior_b=self.prior_b,
+            prior_b=prior_b,
         )
 
     def _stacked(self, alpha: ArrayLike) -> sparse.csr_array:

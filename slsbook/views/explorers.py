@@ -180,8 +180,8 @@ def closed_loop_explorer(scenario: Scenario | None = None, *, count_from: int = 
     Returns
     -------
     Explorer
-        With the controls ``uncertainty``, ``lambda_star``, ``adaptation``, ``adaptation_margin``, ``steps``,
-        ``seed`` and, unless the scenario lists its disturbances, ``disturbance``.
+        With the controls ``uncertainty``, ``lambda_star``, ``adaptation_margin``, ``steps`` and ``seed``;
+        ``adaptation`` under the paper's strategy; and ``disturbance`` unless the scenario lists its own.
     """
     base = _scenario(scenario)
     tuning, conditions = base.controller, base.simulation
@@ -220,6 +220,8 @@ def closed_loop_explorer(scenario: Scenario | None = None, *, count_from: int = 
         "steps": IntSlider(min(_QUICK_STEPS, conditions.steps), min=1, max=most_steps, description="steps"),
         "seed": BoundedIntText(conditions.seed, max=max(10**6, conditions.seed), description="seed"),
     }
+    if tuning.strategy != "paper":  # no other strategy reads it
+        del controls["adaptation"]
     if not is_listed:
         kind = conditions.disturbance
         controls["disturbance"] = Dropdown(options=DISTURBANCES, value=kind, description="disturbance")

@@ -106,3 +106,9 @@ def test_the_wrong_kind_of_argument_is_refused(chain_run):
             explorer(chain_run)
     with pytest.raises(slsbook.InputError, match="needs a Run, not Scenario"):
         explorers.polytope_explorer(chain_run.scenario)
+
+
+def test_a_strategy_that_ignores_adaptation_shows_no_control_for_it():
+    scenario = slsbook.chain(2).replace(steps=2, horizon=2)
+    assert "adaptation" in explorers.closed_loop_explorer(scenario).controls
+    assert "adaptation" not in explorers.closed_loop_explorer(scenario.replace(strategy="chasing")).controls

@@ -23,7 +23,7 @@ class Outcome(NamedTuple):
     growth : float
         The spectral radius of the true plant's loop with the last design held for ever.
     peak : float
-        The largest |x|.
+        The largest ``|x|``.
     cost : float
         The mean of ‖x_t‖₁ + ‖u_t‖₁. It and `peak` are infinite if the run passed its divergence limit.
     margin : float
