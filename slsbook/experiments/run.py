@@ -69,7 +69,7 @@ class Run:
     def mu(self) -> Floats:
         """Σ_k ‖Δ_k‖ of each step's design on the true plant, as a (steps,) array.
 
-        Under Algorithm 2 with ``norm = "linf"``, ‖Δ‖ is max_i Σ_j ‖Δ^{j←i}‖, as in Theorem 2.
+        Under Algorithm 2 with ``norm = "linf"``, ‖Δ‖ is ``max_i Σ_j ‖Δ^{j←i}‖``, as in Theorem 2.
         """
         norm, worst = self.scenario.controller.norm, np.zeros((self.steps, self.scenario.controller.horizon))
         for trace in self._traces():

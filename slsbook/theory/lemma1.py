@@ -54,7 +54,7 @@ def check_lemma1(
     eta: float | None = None,
     horizon: int | None = None,
 ) -> Report:
-    """Check that z_t <= λ max(z_{t−1}, ..., z_{t−T}) + η, and that the bound which follows holds.
+    """Check that ``z_t <= λ max(z_{t−1}, ..., z_{t−T}) + η``, and that the bound which follows holds.
 
     Parameters
     ----------

@@ -86,7 +86,7 @@ class Loop:
 
     @property
     def switching_errors(self) -> Floats:
-        """``[s, i, h + 1]`` is e^i_{s,h}: what node i's change of design at step s adds to δ_{s+h+1}.
+        """``[s, i, h + 1]`` is what node i's change of design at step s adds to δ at step s + h + 1.
 
         The shape is (steps, nodes, largest delay + 1, n).
         """

@@ -42,7 +42,7 @@ def check_theorem1(
     adaptation_margin : float, optional
         m, the bound on what a change of R adds to δ.
     disturbance_bound : float, optional
-        η̂, the bound on ‖w_{t−1} + v_t − A v_{t−1}‖.
+        η̂, the bound on ``‖w_{t−1} + v_t − A v_{t−1}‖``.
     vertices : sequence of (A, B), optional
         The margin must hold at each of them too. Without `margin`, λ is the largest among them.
     norm : {"l1", "linf"}, optional

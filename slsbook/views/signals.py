@@ -105,7 +105,7 @@ def plot_margins(run: Run, *, ax: Axes | None = None, count_from: int = 0) -> Ax
 
 @styled()
 def plot_disturbances(run: Run, state: int | None = None, *, ax: Axes | None = None) -> Axes:
-    """Plot the effective disturbance δ_t over the disturbance w_{t−1} that has just acted.
+    """Plot the effective disturbance δ over the disturbance w that has just acted.
 
     With an exact design and no noise the two are equal, so the gap is the design's error.
 
