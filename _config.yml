@@ -51,7 +51,7 @@ sphinx:
     bibtex_default_style: plain
     default_role: literal
     autodoc_member_order: bysource
-    autodoc_typehints: signature
+    autodoc_typehints: none
     napoleon_google_docstring: false
     napoleon_use_rtype: false
     napoleon_use_ivar: true

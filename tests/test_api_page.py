@@ -10,5 +10,5 @@ PAGE = (Path(__file__).parents[1] / "book" / "reference" / "api.md").read_text("
 @pytest.mark.parametrize("module", ["slsbook", "slsbook.views", "slsbook.views.explorers"])
 def test_the_page_lists_exactly_the_public_names(module):
     sections = re.findall(rf"currentmodule:: {re.escape(module)}\n(.*?)```", PAGE, re.DOTALL)
-    listed = re.findall(r"^\.\. \w+:: (\w+)$", "".join(sections), re.MULTILINE)
+    listed = re.findall(r"^\.\. \w+:: (\w+)(?:\(\))?$", "".join(sections), re.MULTILINE)
     assert sorted(listed) == sorted(importlib.import_module(module).__all__)
