@@ -44,6 +44,7 @@ def main(names):
     import growth
     import nominal
     import replay
+    import turns
 
     import slsbook as sls
 
@@ -51,6 +52,7 @@ def main(names):
         "dlar": lambda: replay.replay(sls.example("paper")),
         "central": lambda: replay.replay(sls.example("paper").replace(algorithm="central")),
         "dlar_growth": lambda: growth.against_size("chain-{}-own", [10, 30, 100, 300, 1000]),
+        "turns": lambda: turns.compare("chain-{}-own", 100, 1000, runs=3),
         "central_growth": lambda: growth.against_size(
             "chain-{}", [2, 4, 6, 8, 10], algorithm="central", steps=5
         ),
