@@ -14,12 +14,14 @@ from slsbook.experiments.plant import Plant
 
 @functools.cache
 def _endless_steps(name):
-    """Run the example over and over, pausing after each step."""
+    """Run the example over and over, pausing after each step with its input."""
     scenario = sls.example(name)
     while True:
         plant, controller = Plant(scenario), sls.make_controller(scenario)
         for t in range(scenario.simulation.steps):
-            yield plant.advance(t, controller.step(plant.x))
+            u = controller.step(plant.x)
+            plant.advance(t, u)
+            yield u
 
 
 def _seconds(name, steps):
