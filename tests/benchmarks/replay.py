@@ -57,6 +57,8 @@ def replay(scenario):
         plain = [timed(CvxpySolver(structure, backend), *rest) for structure, *rest in chunk]
         ours, theirs = ours + sum(s for s, _ in fast), theirs + sum(s for s, _ in plain)
         for (structure, *rest), (_, value), (_, reference) in zip(chunk, fast, plain):
+            if value is None or reference is None:
+                raise RuntimeError(f"a program went unsolved: slsbook gave {value}, and cvxpy {reference}")
             if abs(value - reference) > 1e-7:  # as large as Clarabel's own error, so ask it for more digits
                 reference = CvxpySolver(structure, "CLARABEL", **TIGHT).solve(*rest).value
             gap = max(gap, abs(value - reference))

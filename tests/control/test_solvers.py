@@ -1,5 +1,6 @@
 """The fast solvers against the cvxpy statement, on the programs that runs really pose."""
 
+import highspy
 import numpy as np
 import pytest
 from random_networks import random_scenario
@@ -57,6 +58,17 @@ def test_algorithm_1_past_its_size_limits(limit, compared, monkeypatch):
     monkeypatch.setattr(interior, limit, 2)
     sls.simulate(sls.chain(3).replace(algorithm="central", horizon=2, steps=3))
     np.testing.assert_allclose(*np.transpose(compared), rtol=1e-6, atol=1e-6)
+
+
+def test_the_primal_method_takes_over_when_the_dual_breaks_down(compared, monkeypatch):
+    class NoDual(highspy.Highs):
+        def run(self):
+            return highspy.HighsStatus.kError if self.getOptions().simplex_strategy == 1 else super().run()
+
+    monkeypatch.setattr(highspy, "Highs", NoDual)
+    run = sls.simulate(sls.example("paper-certified").replace(steps=3))
+    np.testing.assert_allclose(*np.transpose(compared), rtol=1e-6, atol=1e-6)
+    assert not run.solve_failed.any()
 
 
 @pytest.mark.parametrize("answer", ["none", "nan", "wild"])

@@ -16,6 +16,7 @@ _OPTIONS = {
     "simplex_dual_edge_weight_strategy": 1,
     "small_matrix_value": 1e-12,
 }
+_DUAL, _PRIMAL = 1, 4  # simplex strategies
 _STATUS = highspy.HighsBasisStatus
 _STATUSES = np.array([_STATUS.kLower, _STATUS.kUpper, _STATUS.kZero, _STATUS.kBasic], dtype=object)
 
@@ -68,11 +69,15 @@ class LinearProgram:
     def solve(self) -> Floats | None:
         if not self._sound:
             return None
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            return None
-        self._solution = self._highs.getSolution()
-        return np.array(self._solution.col_value)
+        # About once in a thousand programs, rounding breaks the dual method where the primal one succeeds.
+        for method in (_DUAL, _PRIMAL):
+            self._highs.setOptionValue("simplex_strategy", method)
+            self._highs.run()
+            if self._highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+                self._solution = self._highs.getSolution()
+                return np.array(self._solution.col_value)
+            self._highs.passModel(self._highs.getLp())  # forgets the basis and the scaling
+        return None
 
     def duals(self) -> Floats:
         return np.array(self._solution.row_dual)
