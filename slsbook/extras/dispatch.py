@@ -31,7 +31,6 @@ from slsbook.method.proposition1 import Plants
 from slsbook.method.redesign import Designer, MakeDesigner
 from slsbook.model.bounds import Bounds
 from slsbook.model.local import Vertices
-from slsbook.model.merging import with_local_inputs
 from slsbook.model.messages import Message
 from slsbook.model.network import NetworkSettings
 from slsbook.model.progress import counted, shown
@@ -129,10 +128,9 @@ class DlarController(Algorithm2):
         on_message: Callable[[Message], object] | None = None,
     ) -> None:
         settings, network = settings or ControllerSettings(), network or NetworkSettings()
-        system, bounds = with_local_inputs(system, bounds, network)  # the operating point needs these bounds
         node = FittingNode if settings.strategy == "least-squares" else Node
         super().__init__(system, bounds, settings, network, on_message, designer_for(settings), node)
-        self._find_point = operating_point_for(self._groups, bounds, settings, self._links)
+        self._find_point = operating_point_for(self._groups, self._bounds, settings, self._links)
         self._executor = executor
 
     def _design(self) -> None:

@@ -84,6 +84,8 @@ class Algorithm2(Controller):
     where (R^{i←j}, M^{i←j}) are its rows of the latest design that has arrived from node j.
     """
 
+    _bounds: Bounds
+
     def __init__(
         self,
         system: UncertainSystem,

@@ -135,10 +135,11 @@ class PricedController(Controller):
         on_message: Callable[[Message], object] | None = None,
     ) -> None:
         settings = settings or ControllerSettings("priced", horizon="auto")
-        system, bounds = with_local_inputs(system, bounds, network or NetworkSettings())
-        bounds.per_state(system)
+        network = network or NetworkSettings()
+        system, bounds = with_local_inputs(system, bounds, network)
+        bounds.per_state(system)  # refuses bounds of the wrong length before the slow first design
         super().__init__(Groups(system, bounds.norm), bounds)
-        links = Network(system, network or NetworkSettings())
+        links = Network(system, network)
         designers = first_designers(self._groups, links, settings)
         self._nodes = [PricedNode(self._groups, links, bounds, designer) for designer in designers]
         self._post, self._t = Post(on_message), 0
