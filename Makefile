@@ -7,15 +7,18 @@ INSTALLED := .venv/requirements.txt $(BIN)/slsbook
 export OMP_NUM_THREADS ?= 1
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: book test lint format lab rerun preview picture homework marks bench install clean
+.PHONY: book site test lint format lab rerun preview picture homework marks bench install clean
 .NOTPARALLEL:
 
 book: $(INSTALLED)
 	rm -rf _build/html _build/.doctrees _build/jupyter_execute
 	$(BIN)/jupyter-book build . --warningiserror --keep-going --quiet
 
-# The browser test reads the built book.
-test: book
+site: book
+	@$(TOOLS) site
+
+# The browser tests read what is built, and are skipped without Chromium, which also prints the PDF.
+test: $(if $(shell which $(or $(CHROMIUM),chromium chromium-browser google-chrome) 2>/dev/null),site,book)
 	$(BIN)/python -m pytest --numprocesses=auto --maxprocesses=4
 
 lint: $(INSTALLED)

@@ -1,8 +1,13 @@
 title: Robust Adaptive Control by System Level Synthesis
 author: the slsbook project
 copyright: ""
+
+repository:
+  # The address that git clones, once there is one. See book/reference/publishing.md.
+  url: ""
+
 only_build_toc_files: false
-exclude_patterns: [".*", build, dist, figures, notebooks, slsbook, tests, "*.egg-info", README.md, book/_tools, book/homework]
+exclude_patterns: [".*", build, dist, figures, notebooks, slsbook, tests, "*.egg-info", README.md, book/_tools, book/homework, book/slides]
 
 execute:
   # book/_tools/extension.py executes the chapters, several at a time, and keeps its own cache.
@@ -46,6 +51,7 @@ sphinx:
     nb_render_markdown_format: myst
     nb_code_prompt_show: Show the code
     nb_code_prompt_hide: Hide the code
+    togglebutton_open_on_print: false
     myst_heading_anchors: 3
     math_numfig: true
     bibtex_reference_style: author_year

@@ -30,5 +30,6 @@ parts:
       - file: book/reference/reading
       - file: book/reference/rerunning
       - file: book/reference/lecturers
+      - file: book/reference/publishing
       - file: book/reference/contributing
       - file: book/reference/bibliography

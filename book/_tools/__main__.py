@@ -6,11 +6,12 @@ from pathlib import Path
 
 import nbformat
 
-from .cache import Cache
-from .chapter import BOOK, ROOT, BookError, Chapter, chapter_paths, find_page, is_notebook, page_paths
+from .cache import CACHE, Cache
+from .chapter import BOOK, ROOT, SITE, BookError, Chapter, chapter_paths, find_page, is_notebook, page_paths
 from .lab import export_notebooks
 from .lint import format_cells, lint_problems
 from .preview import VIEWS, preview
+from .repository import Repository
 from .rerun import failed_claims, parse_settings, rerun
 
 
@@ -31,7 +32,7 @@ def _preview(arguments: argparse.Namespace) -> list[str]:
 
 
 def _notebooks(arguments: argparse.Namespace) -> list[str]:
-    for path in export_notebooks(chapter_paths(), Cache(ROOT / "_build" / "cache"), arguments.out):
+    for path in export_notebooks(chapter_paths(), Cache(CACHE), arguments.out):
         print(f"{path} has your changes and was kept; delete it to get a fresh copy")
     return []
 
@@ -46,7 +47,14 @@ def _picture(arguments: argparse.Namespace) -> list[str]:
 def _homework(arguments: argparse.Namespace) -> list[str]:
     from .homework import write_student_copies  # nbgrader is slow to import
 
-    print(*write_student_copies(arguments.out), sep="\n")
+    print(*write_student_copies(arguments.out, Repository.configured()), sep="\n")
+    return []
+
+
+def _site(arguments: argparse.Namespace) -> list[str]:
+    from .site import complete_site
+
+    print(*complete_site(SITE, Cache(CACHE), Repository.configured()), sep="\n")
     return []
 
 
@@ -100,8 +108,11 @@ def _parser() -> argparse.ArgumentParser:
     command.set_defaults(run=_picture)
 
     command = commands.add_parser("homework", help="write the students' copies of the assignments")
-    command.add_argument("--out", type=Path, default=ROOT / "_build" / "html" / "homework")
+    command.add_argument("--out", type=Path, default=SITE / "homework")
     command.set_defaults(run=_homework)
+
+    command = commands.add_parser("site", help="add the slides, the homework and the PDF to the built book")
+    command.set_defaults(run=_site)
 
     command = commands.add_parser("marks", help="mark a folder of handed-in notebooks")
     command.add_argument("folder", type=Path)

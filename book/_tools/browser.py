@@ -8,7 +8,7 @@ from pathlib import Path
 from urllib.parse import urlparse
 from urllib.request import url2pathname
 
-from playwright.sync_api import Browser, Locator, Page, Route, ViewportSize, sync_playwright
+from playwright.sync_api import Browser, Locator, Page, Route, ViewportSize, expect, sync_playwright
 
 from .chapter import BookError
 from .sockets import socket_folder
@@ -16,11 +16,32 @@ from .sockets import socket_folder
 MAX_PAGE_BYTES = 5_000_000
 DESKTOP: ViewportSize = {"width": 1280, "height": 1000}
 PHONE: ViewportSize = {"width": 375, "height": 800}
+PROJECTOR: ViewportSize = {"width": 1280, "height": 720}
 
 _INSPECT = Path(__file__).with_name("inspect.js")
 _UNFOLD = """() => {
     document.querySelectorAll('main details').forEach(details => details.open = true);
     document.querySelectorAll('.toggle-hidden').forEach(part => part.classList.remove('toggle-hidden'));
+}"""
+_PRINTED = """() => {
+    dispatchEvent(new Event("beforeprint"));
+    const shown = (selector) => [...document.querySelectorAll(selector)].filter(
+        (part) => part.checkVisibility() && part.offsetHeight);
+    const faults = [
+        ...shown(".solution > :not(.admonition-title)").map((part) => `printed solution: ${part.innerText}`),
+        ...shown("button, input, select, summary").map((part) => `printed control: ${part.outerHTML}`),
+    ];
+    dispatchEvent(new Event("afterprint"));
+    return faults.map((fault) => fault.slice(0, 120));
+}"""
+_SPILLS = """() => {
+    const slide = Reveal.getCurrentSlide(), room = slide.querySelector(".body").getBoundingClientRect();
+    return [...slide.querySelectorAll(".body :is(img, label, p, li, table, mjx-math)")].some((part) => {
+        const box = part.getBoundingClientRect();
+        const text = part.closest(".text")?.getBoundingClientRect() ?? room;
+        const spill = Math.max(room.top - box.top, box.bottom - room.bottom, box.right - text.right);
+        return part.checkVisibility() && spill > 1;
+    });
 }"""
 _SETTLE = """async () => {
     await window.MathJax?.startup?.promise;
@@ -92,16 +113,49 @@ def page_problems(browser: Browser, path: Path) -> list[str]:
     with offline_page(browser, problems) as page:
         page.on("request", lambda request: requested.add(request.url))
         load(page, path)
+        page.emulate_media(media="print")
+        problems += page.evaluate(_PRINTED)
+        page.emulate_media(media="screen")
         unfold(page)
         for slider in page.locator(".frame-slider").all():
             problems += _slider_problems(slider)
-        page.set_viewport_size(PHONE)
-        page.evaluate(_SETTLE)
-        problems += page.evaluate(_INSPECT.read_text(encoding="utf-8"))
+        problems += content_problems(page, PHONE)
     loaded = {Path(url2pathname(urlparse(url).path)) for url in requested if url.startswith("file:")}
     size = sum(file.stat().st_size for file in loaded if file.is_file())
     if size > MAX_PAGE_BYTES:
         problems.append(f"too heavy: the page loads {size / 1e6:.1f} MB")
+    return problems
+
+
+def content_problems(page: Page, size: ViewportSize) -> list[str]:
+    """Raw TeX, broken pictures, dead widgets, and whatever is too wide for a screen of this size."""
+    page.set_viewport_size(size)
+    page.evaluate(_SETTLE)
+    return page.evaluate(_INSPECT.read_text(encoding="utf-8"))
+
+
+def each_slide(page: Page) -> Iterator[Locator]:
+    """Turn the pages of a loaded deck as a clicker would, and stop at each slide once all of it shows."""
+    page.wait_for_function("Reveal.isReady()")
+    for slide in page.locator(".slides > section").all():
+        for _ in slide.locator(".fragment").all():
+            page.keyboard.press("PageDown")
+        expect(slide).to_contain_class("present")
+        yield slide
+        page.evaluate("document.activeElement.blur()")
+        page.keyboard.press("PageDown")
+
+
+def deck_problems(browser: Browser, path: Path) -> list[str]:
+    problems: list[str] = []
+    with offline_page(browser, problems) as page:
+        load(page, path)
+        problems += content_problems(page, PROJECTOR)
+        for number, slide in enumerate(each_slide(page), 1):
+            if page.evaluate(_SPILLS):
+                problems.append(f"overflow: slide {number} does not hold its contents")
+            for slider in slide.locator(".frame-slider").all():
+                problems += _slider_problems(slider)
     return problems
 
 

@@ -16,6 +16,7 @@ from .chapter import ROOT, BookError, Chapter
 from .execution import Result, execute, program
 
 _TOOLS = Path(__file__).parent
+CACHE = ROOT / "_build" / "cache"
 DEPENDENCIES = (ROOT / "slsbook", ROOT / "requirements.txt", _TOOLS / "kernel.py", _TOOLS / "execution.py")
 
 

@@ -14,6 +14,9 @@ from nbformat import NotebookNode
 
 ROOT = Path(__file__).resolve().parents[2]
 BOOK = ROOT / "book"
+SITE = ROOT / "_build" / "html"
+# The package's optional extras, and the module that each brings.
+EXTRAS = {"control": "control", "dask": "distributed", "grids": "pypower", "tclab": "tclab"}
 
 
 class BookError(Exception):
@@ -54,6 +57,11 @@ class Chapter:
     @property
     def short_settings(self) -> dict[str, Any]:
         return dict(self.notebook.metadata.get("short") or {})
+
+    @property
+    def extras(self) -> list[str]:
+        extras = self.notebook.metadata.get("extras") or []
+        return list(map(str, extras)) if isinstance(extras, list) else [str(extras)]
 
     def where(self, index: int) -> str:
         """The file and line at which a cell starts."""

@@ -19,12 +19,14 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
 from . import api
-from .cache import Cache
-from .chapter import ROOT, BookError, Chapter, is_notebook, page_paths, read_notebook, tags
+from .cache import CACHE, Cache
+from .chapter import BookError, Chapter, is_notebook, page_paths, read_notebook, tags
+from .deck import with_timetables
 from .execution import filled
 from .folding import fold
 from .labels import PAPER_NUMBERS, label_names, with_chapter_numbers
 from .plain import plain_notebook
+from .repository import Repository
 from .structure import output_problems
 
 _LOG = logging.getLogger(__name__)
@@ -52,7 +54,7 @@ def _execute(app: Sphinx, env: BuildEnvironment, docnames: list[str]) -> None:
     paths = {name: Path(env.doc2path(name)) for name in docnames}
     try:
         chapters = {name: Chapter.read(path) for name, path in paths.items() if is_notebook(path)}
-        cache = Cache(ROOT / "_build" / "cache", stale_ok=app.config.stale_results_ok)
+        cache = Cache(CACHE, stale_ok=app.config.stale_results_ok)
         results = cache.results(list(chapters.values()), lambda message: print(message, flush=True))
     except BookError as error:
         raise SystemExit(f"error: {error}") from None
@@ -64,7 +66,7 @@ def _execute(app: Sphinx, env: BuildEnvironment, docnames: list[str]) -> None:
 
 def _swap_in_outputs(app: Sphinx, docname: str, source: list[str]) -> None:
     if docname not in _executed:
-        source[0] = with_chapter_numbers(source[0])
+        source[0] = with_chapter_numbers(with_timetables(source[0]))
         return
     notebook = copy.deepcopy(_executed[docname])
     for index, cell in reversed(list(enumerate(notebook.cells))):
@@ -94,6 +96,19 @@ def _offer_notebook(app: Sphinx, page: str, template: str, context: dict[str, An
         context["ipynb_source"] = f"{page}.ipynb"
 
 
+def _read_repository(app: Sphinx) -> None:
+    try:
+        app.env.repository = Repository.configured(Path(app.srcdir))
+    except BookError as error:
+        raise SystemExit(f"error: {error}") from None
+
+
+def _add_buttons(app: Sphinx, page: str, template: str, context: dict[str, Any], doctree: Any) -> None:
+    if app.env.repository:
+        notebook = f"_sources/{page}.ipynb" if page in _executed else None
+        context["header_buttons"][:0] = app.env.repository.header_buttons(notebook)
+
+
 def _is_type_annotation(app: Sphinx, domain: Any, node: nodes.Element) -> bool | None:
     """Silence the unresolved names of types, which mostly belong to other packages."""
     ancestor = node
@@ -113,7 +128,11 @@ def _finish(app: Sphinx, error: Exception | None) -> None:
     (out / "_static" / "scripts" / "fontawesome.js").write_text("")
     names = label_names([*page_paths(), *(Path(app.env.doc2path(name)) for name in _executed)])
     for name, notebook in _executed.items():
-        text = nbformat.writes(plain_notebook(notebook, names))
+        plain = plain_notebook(notebook, names)
+        if app.env.repository:
+            extras = Chapter.read(Path(app.env.doc2path(name))).extras
+            plain.cells.insert(1, app.env.repository.install_cell(extras))
+        text = nbformat.writes(plain)
         (out / "_sources" / f"{name}.ipynb").write_text(text, encoding="utf-8")
         # For book.js: a page on disk may load a script, but may not read or download another file.
         call = f"saveNotebook({json.dumps(Path(name).name + '.ipynb')}, {json.dumps(text)});"
@@ -133,12 +152,14 @@ def _copy_mathjax(target: Path) -> None:
 
 def setup(app: Sphinx) -> dict[str, Any]:
     app.add_config_value("stale_results_ok", False, "env")
+    app.connect("builder-inited", _read_repository)
     app.connect("env-get-outdated", _every_page)
     app.connect("env-before-read-docs", _execute)
     app.connect("source-read", _swap_in_outputs)
     app.connect("env-get-updated", _keep_the_papers_numbers, priority=900)  # after Sphinx has numbered
     api.connect(app)
     app.connect("html-page-context", _offer_notebook, priority=100)
+    app.connect("html-page-context", _add_buttons, priority=900)  # after the theme has made its own
     app.connect("warn-missing-reference", _is_type_annotation)
     app.connect("build-finished", _finish)
     return {"parallel_read_safe": False}

@@ -11,6 +11,7 @@ from nbgrader.utils import compute_checksum
 
 from .chapter import BOOK, BookError, Chapter
 from .kernel import KERNELSPEC
+from .repository import Repository
 
 SOURCES = BOOK / "homework"
 _ROLES = ("student", "given", "explore")
@@ -58,8 +59,13 @@ class Assignment:
     def cells(self, role: str) -> list[NotebookNode]:
         return [cell for cell in self.notebook.cells if cell.metadata.role == role]
 
-    def student_copy(self) -> NotebookNode:
+    def student_copy(self, repository: Repository | None = None) -> NotebookNode:
         notebook = copy.deepcopy(self.notebook)
+        if repository:
+            cell = repository.install_cell([])
+            cell.metadata = copy.deepcopy(self.cells("given")[0].metadata)
+            cell.metadata.nbgrader.grade_id = cell.id
+            notebook.cells.insert(1, cell)
         for step in (LockCells, ClearSolutions, ComputeChecksums):
             notebook, _ = step().preprocess(notebook, {})
         for cell in notebook.cells:
@@ -71,9 +77,9 @@ def assignments() -> list[Assignment]:
     return [Assignment.read(path) for path in sorted(SOURCES.glob("class-*.md"))]
 
 
-def write_student_copies(out: Path) -> list[Path]:
+def write_student_copies(out: Path, repository: Repository | None = None) -> list[Path]:
     """Write one notebook for each class, and touch nothing else in the folder."""
-    copies = {out / f"{assignment.name}.ipynb": assignment.student_copy() for assignment in assignments()}
+    copies = {out / f"{each.name}.ipynb": each.student_copy(repository) for each in assignments()}
     for path in filter(Path.exists, copies):
         if _worked_in(path):
             raise BookError(f"{path} has been run or changed; move it, or choose another folder with OUT=")

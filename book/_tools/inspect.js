@@ -1,4 +1,4 @@
-// Evaluated in a loaded page, at phone width. Returns one line for each fault.
+// Evaluated in a loaded page, at the narrowest width that it must fit. Returns one line for each fault.
 () => {
   const problems = [];
   const all = (selector) => [...document.querySelectorAll(selector)];
@@ -43,7 +43,7 @@
   if (cutOff) {
     problems.push(`overflow: <${cutOff.localName}> ${excerpt((cutOff.closest("p, div") ?? cutOff).textContent)}`);
   } else if (document.documentElement.scrollWidth > width + 1) {
-    problems.push(`overflow: the page is ${document.documentElement.scrollWidth} px wide on a phone`);
+    problems.push(`overflow: the page is ${document.documentElement.scrollWidth} px wide, with room for ${width}`);
   }
   return problems;
 }

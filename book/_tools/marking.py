@@ -23,6 +23,7 @@ from nbgrader.preprocessors import Execute
 from .chapter import BookError
 from .homework import Assignment, assignments
 from .kernel import KERNELSPEC, private_kernel, without_colour
+from .repository import without_install
 from .sockets import socket_folder
 
 _MOST_TIMEOUTS = 5  # one for each question, and one to spare
@@ -126,7 +127,7 @@ def _read(path: Path) -> list[Cell]:
             Cell(
                 cell["cell_type"],
                 str(cell.get("metadata", {}).get("nbgrader", {}).get("grade_id")),
-                "".join(cell["source"]),
+                without_install("".join(cell["source"])),
             )
             for cell in json.loads(path.read_bytes())["cells"]
         ]

@@ -6,7 +6,7 @@ import sys
 
 from nbformat import NotebookNode
 
-from .chapter import BookError, Chapter, figure_options, tags
+from .chapter import EXTRAS, BookError, Chapter, figure_options, tags
 
 EXERCISES = 3
 # What a downloaded notebook can count on: slsbook, what it installs, and the kernel itself.
@@ -14,8 +14,6 @@ _IMPORTABLE = sys.stdlib_module_names | {
     *("slsbook", "cdd", "cvxpy", "highspy", "ipywidgets", "matplotlib", "mpl_toolkits"),
     *("numpy", "PIL", "scipy", "tomli_w", "tqdm", "IPython"),
 }
-# A chapter may also import the package of each optional extra that its front matter lists under `extras`.
-_EXTRAS = {"control": "control", "dask": "distributed", "grids": "pypower", "tclab": "tclab"}
 
 
 def source_problems(chapter: Chapter) -> list[str]:
@@ -65,27 +63,22 @@ def _cell_problems(cell: NotebookNode) -> list[str]:
     return problems
 
 
-def _extras(chapter: Chapter) -> list[str]:
-    extras = chapter.notebook.metadata.get("extras") or []
-    return list(map(str, extras)) if isinstance(extras, list) else [str(extras)]
-
-
 def _prose(chapter: Chapter) -> str:
     return "\n".join(cell.source for cell in chapter.notebook.cells if cell.cell_type == "markdown")
 
 
 def _extra_problems(chapter: Chapter) -> list[str]:
     problems = []
-    for extra in _extras(chapter):
-        if extra not in _EXTRAS:
-            problems.append(f"slsbook has no extra {extra!r}; it has {', '.join(_EXTRAS)}")
+    for extra in chapter.extras:
+        if extra not in EXTRAS:
+            problems.append(f"slsbook has no extra {extra!r}; it has {', '.join(EXTRAS)}")
         elif (command := f'pip install ".[{extra}]"') not in _prose(chapter):
             problems.append(f"it needs the extra {extra!r}, so tell the reader to run `{command}`")
     return [f"{chapter.path.name}: {problem}" for problem in problems]
 
 
 def _import_problems(chapter: Chapter) -> list[str]:
-    importable = _IMPORTABLE | {_EXTRAS[extra] for extra in _extras(chapter) if extra in _EXTRAS}
+    importable = _IMPORTABLE | {EXTRAS[extra] for extra in chapter.extras if extra in EXTRAS}
     problems = []
     for index, cell in enumerate(chapter.notebook.cells):
         if cell.cell_type != "code":

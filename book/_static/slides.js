@@ -1,0 +1,45 @@
+// The up and down arrows move a slide's slider. The other keys, and a clicker, always turn the page.
+const slider = () => Reveal.getCurrentSlide().querySelector("input[type=range]");
+
+function moveSlider(value) {
+  slider().value = value;
+  slider().dispatchEvent(new Event("input", { bubbles: true }));
+}
+
+const step = (by) => () => slider() && moveSlider(Number(slider().value) + by);
+addEventListener("pointerup", () => setTimeout(() => slider()?.blur()));
+
+// The speaker's view holds a second copy of the deck. Each copy follows the other's slider.
+const audience = window.parent !== window && window.parent.opener;
+let speaker = null;
+let following = false;
+addEventListener("input", ({ target }) => {
+  if (!following) (audience || speaker)?.postMessage({ slider: target.value }, "*");
+});
+addEventListener("message", ({ data, source }) => {
+  if (data?.speaker) speaker = source;
+  if (data?.slider === undefined || !slider()) return;
+  following = true;
+  moveSlider(data.slider);
+  following = false;
+});
+
+Reveal.initialize({
+  width: 1280,
+  height: 720,
+  margin: 0,
+  center: false,
+  display: "flex",
+  hash: true,
+  hashOneBasedIndex: true,
+  slideNumber: "c/t",
+  controls: false,
+  transition: "none",
+  scrollActivationWidth: null,
+  pdfSeparateFragments: false,
+  defaultTiming: 120,
+  keyboard: { 38: step(1), 40: step(-1) },
+  plugins: [RevealNotes],
+}).then(() => {
+  if (audience && window.parent[0] === window) audience.postMessage({ speaker: true }, "*");
+});

@@ -1,0 +1,167 @@
+"""The whole book as one PDF, printed by Chromium from the built pages.
+
+Jupyter Book's own routes need TeX, which lacks the sliders, or give no page numbers and no back matter.
+"""
+
+import copy
+import io
+import json
+import tempfile
+from html import escape
+from pathlib import Path
+
+from bs4 import Tag
+from playwright.sync_api import Browser, ViewportSize
+from pypdf import PdfReader
+
+from .browser import content_problems, load, offline_page
+from .built import MATHJAX, Page, fragment, is_local, words
+from .chapter import BookError
+
+_PASSES = 4
+_TEXT_AREA: ViewportSize = {"width": 628, "height": 950}  # within the margins of pdf.css
+_DOCUMENT = """<!doctype html>
+<html lang="en"><meta charset="utf-8"><title>{title}</title>
+<link rel="stylesheet" href="{static}/pygments.css"><link rel="stylesheet" href="{static}/pdf.css">
+<style>{headers}</style>{mathjax}<script src="{static}/mathjax/tex-chtml.js"></script>
+<header class="cover"><p class="title">{title}</p>
+<p>A companion to Ho and Doyle’s<br>
+<em>Scalable Robust Adaptive Control from the System Level Perspective</em></p>
+<img src="{static}/result.png" alt="Parameter sets shrink, margins fall below 1, and the state stays small">
+<p>The slsbook project</p>
+<p class="small">This is the printed form of an executable book. Code that its pages fold away is left out,
+and each slider is shown at its two ends and where it opens. The solutions are at the back.</p></header>
+{body}</html>
+"""
+_SHRINK_WIDE_TABLES = """() => document.querySelectorAll("table").forEach(
+    table => table.style.zoom = Math.min(1, 0.99 * table.parentElement.clientWidth / table.offsetWidth))"""
+_FILL_IN = """numbers => document.querySelectorAll("a.page").forEach(
+    link => link.textContent = numbers[link.getAttribute("href").slice(1)])"""
+
+
+def write_pdf(browser: Browser, pages: list[Page], site: Path, out: Path) -> None:
+    problems: list[str] = []
+    with tempfile.TemporaryDirectory() as folder, offline_page(browser, problems) as tab:
+        source = Path(folder) / "book.html"
+        source.write_text(_document(pages, site), encoding="utf-8")
+        tab.set_default_timeout(600_000)
+        load(tab, source)
+        tab.evaluate(_SHRINK_WIDE_TABLES)
+        problems += content_problems(tab, _TEXT_AREA)
+        if problems:
+            raise BookError("\n".join(["the PDF would be faulty:", *problems]))
+        # CSS cannot yet refer to a page's number, so print, read the numbers, and print again.
+        numbers: dict[str, int] = {}
+        for _ in range(_PASSES):
+            pdf = tab.pdf(prefer_css_page_size=True, print_background=True, outline=True, tagged=True)
+            printed, numbers = numbers, page_numbers(PdfReader(io.BytesIO(pdf)))
+            if printed == numbers:
+                out.write_bytes(pdf)
+                return
+            tab.evaluate(_FILL_IN, numbers)
+    raise BookError(f"the PDF's page numbers still move after {_PASSES} passes")
+
+
+def page_numbers(pdf: PdfReader) -> dict[str, int]:
+    """The page of each element that a link leads to."""
+    return {
+        name.removeprefix("/"): pdf.get_destination_page_number(destination) + 1
+        for name, destination in pdf.named_destinations.items()
+    }
+
+
+def _document(pages: list[Page], site: Path) -> str:
+    pages = [Page(page.path, page.part, copy.copy(page.article)) for page in pages]
+    for page in pages:
+        _drop_controls(page.article)
+    _link_within(pages, site)
+    pages.append(_solutions(pages))
+
+    headers, articles, part = [], [_contents(pages)], ""
+    for index, page in enumerate(pages):
+        title = json.dumps(page.title, ensure_ascii=False)
+        headers.append(f"@page p{index} {{ @top-center {{ content: {title} }} }}")
+        if page.part not in (part, ""):
+            page.article.insert(0, fragment(f'<p class="part">{escape(page.part)}</p>'))
+        page.article["style"], part = f"page: p{index}", page.part
+        articles.append(str(page.article))
+    return _DOCUMENT.format(
+        title=escape(pages[0].title),
+        static=(site / "_static").resolve().as_uri(),
+        headers="\n".join(headers),
+        mathjax=MATHJAX,
+        body="\n".join(articles),
+    )
+
+
+def _drop_controls(article: Tag) -> None:
+    for control in article.select("details.hide, .screen-only"):
+        control.decompose()
+    for cell in article.select(".cell:not(:has(*))"):
+        cell.decompose()
+    for slider in article.select(".frame-slider"):
+        frames, control = slider.select("img"), slider.input
+        stills = [
+            f'<div><img src="{frames[k]["src"]}" alt="{escape(frames[k]["alt"])}">'
+            f"<p>{escape(control['aria-label'])}: {escape(frames[k]['data-value'])}</p></div>"
+            for k in dict.fromkeys([int(control["value"]), 0, len(frames) - 1])
+        ]
+        slider.replace_with(fragment(f'<div class="stills">{"".join(stills)}</div>'))
+
+
+def _link_within(pages: list[Page], site: Path) -> None:
+    """Give every element an id of its own in the one document, and lead the links there."""
+    ids = {}
+    for page in pages:
+        page.article["id"] = ids[page.path] = Path(page.path).stem
+        for count, element in enumerate(page.article.select("[id]")):
+            name = f"{page.article['id']}-{count}"
+            ids.setdefault(f"{page.path}#{element['id']}", name)
+            element["id"] = name
+    for page in pages:
+        for link in page.article.select("a[href]"):
+            if link["href"] in ids:
+                link["href"] = f"#{ids[link['href']]}"
+            elif is_local(link["href"]):
+                link.unwrap()  # it would point into the builder's disk
+        for image in page.article.select("img"):
+            if is_local(image["src"]):
+                image["src"] = (site / image["src"]).resolve().as_uri()
+
+
+def _solutions(pages: list[Page]) -> Page:
+    """Move the solutions out of the chapters, and leave each exercise the page of its own."""
+    back = fragment('<article id="solutions"><h1>Solutions</h1></article>').article
+    for page in pages:
+        for count, solution in enumerate(page.article.select(".solution")):
+            if count == 0:
+                back.append(fragment(f'<h2 id="solutions-{page.article["id"]}">{escape(page.title)}</h2>'))
+            exercise = solution.find_previous(class_="exercise")
+            name = words(exercise.select_one(".caption-number"))
+            title = f"Solution to {name} <span>(page {_page_of(exercise)})</span>"
+            solution.select_one(".admonition-title").replace_with(
+                fragment(f'<p class="admonition-title">{title}</p>')
+            )
+            exercise.select_one(".admonition-title").append(
+                fragment(f'<span class="aside">solution on page {_page_of(solution)}</span>')
+            )
+            back.append(solution.extract())
+    return Page("", "", back)
+
+
+def _page_of(element: Tag) -> str:
+    return f'<a class="page" href="#{element["id"]}">000</a>'
+
+
+def _contents(pages: list[Page]) -> str:
+    def line(kind: str, title: str, target: Tag) -> str:
+        return f'<p class="{kind}"><a href="#{target["id"]}">{escape(title)}</a>{_page_of(target)}</p>'
+
+    lines, part = [], ""
+    for index, page in enumerate(pages):
+        if page.part != part:
+            lines.append(f'<p class="part">{escape(part := page.part)}</p>')
+        lines.append(line("chapter", page.title if index else "Preface", page.article))
+        if page.article.select_one("h1 .section-number"):
+            lines += [line("section", words(h2), h2.parent) for h2 in page.article.select("h2")]
+    return f'<nav class="contents"><h1>Contents</h1><div>{"".join(lines)}</div></nav>'
