@@ -70,7 +70,7 @@ sphinx:
       options: {enableMenu: false}
     html_static_path: [book/_static]
     html_css_files: [book.css]
-    html_js_files: [book.js]
+    html_js_files: [book.js, formulas.js]
     html_show_copyright: false
     # Summaries are fetched, which a browser forbids for pages on disk.
     html_show_search_summary: false

@@ -38,7 +38,13 @@ def _part_groups(app: Sphinx, doctree: nodes.document) -> None:
             name[:] = [nodes.Text(name.astext().replace(_JOINER, ", "))]
 
 
+def _is_tuple_field(app: Sphinx, what: str, name: str, member: Any, skip: bool, options: Any) -> bool | None:
+    """A named tuple's docstring describes its fields. Their own says only "Alias for field number 0"."""
+    return True if str(getattr(member, "__doc__", "")).startswith("Alias for field") else None
+
+
 def connect(app: Sphinx) -> None:
     app.connect("source-read", _add_summaries)
     app.connect("autodoc-process-docstring", _join_groups, priority=100)  # before napoleon
+    app.connect("autodoc-skip-member", _is_tuple_field)
     app.connect("doctree-read", _part_groups)

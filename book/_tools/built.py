@@ -14,7 +14,7 @@ from .chapter import BookError
 FRONT_PAGE = "book/index.html"
 
 # As in _config.yml, an unknown macro is an error. A slide is typeset while hidden, and cannot be measured.
-MATHJAX = """<script>MathJax = {
+_MATHJAX_SETTINGS = """<script>MathJax = {
   tex: {packages: {"[-]": ["noundefined"]}},
   options: {enableMenu: false, processHtmlClass: "math"},
   chtml: {matchFontHeight: false},
@@ -32,6 +32,16 @@ class Page:
     @property
     def title(self) -> str:
         return words(self.article.h1)
+
+    @property
+    def is_chapter(self) -> bool:
+        return bool(self.article.select_one("h1 .section-number"))
+
+
+def mathjax(static: str) -> str:
+    """The scripts that typeset a page of our own, given the address of the site's _static folder."""
+    scripts = (f'<script src="{static}/{name}"></script>' for name in ("formulas.js", "mathjax/tex-chtml.js"))
+    return _MATHJAX_SETTINGS + "".join(scripts)
 
 
 def fragment(html: str) -> BeautifulSoup:

@@ -31,8 +31,8 @@ class Deck:
 
     @classmethod
     def read(cls, path: Path) -> "Deck":
-        _, *pieces = _HEADING.split(path.read_text(encoding="utf-8-sig"))
-        if pieces[:1] != ["#"]:
+        before, *pieces = _HEADING.split(path.read_text(encoding="utf-8-sig"))
+        if before.strip() or pieces[:1] != ["#"]:
             raise BookError(f"{path.name} must open with `# Title | 2 min`")
         slides, section = [], "Opening"
         for level, heading, text in zip(pieces[::3], pieces[1::3], pieces[2::3]):

@@ -39,7 +39,8 @@ def with_chapter_numbers(text: str) -> str:
 
     def numbered(link: re.Match[str]) -> str:
         before = text[: link.start()]
-        if before.rpartition("\n")[2].lstrip().startswith("|"):
+        in_a_sample = before.count("\n````") % 2
+        if in_a_sample or before.rpartition("\n")[2].lstrip().startswith("|"):
             return link[0]
         word = "Chapter" if _SENTENCE_START.search(before) else "chapter"
         return f"{{doc}}`{word} {int(link['number'])} <{link['page']}>`"

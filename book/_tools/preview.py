@@ -6,6 +6,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
 import yaml
 from PIL import Image
@@ -43,8 +44,8 @@ def preview(path: Path, out: Path, views: list[str], stale_ok: bool = False) -> 
     return problems
 
 
-def build_page(path: Path, out: Path, stale_ok: bool = False) -> tuple[Path, list[str]]:
-    """Return the page's HTML file and Sphinx's warnings."""
+def build_page(path: Path, out: Path, stale_ok: bool = False, **settings: Any) -> tuple[Path, list[str]]:
+    """Return the page's HTML file and Sphinx's warnings. `settings` replace those of _config.yml."""
     project = out / "preview-project"
     shutil.rmtree(project, ignore_errors=True)
     shutil.copytree(BOOK / "_static", project / "book" / "_static")
@@ -61,7 +62,7 @@ def build_page(path: Path, out: Path, stale_ok: bool = False) -> tuple[Path, lis
         if page != "book/index"
     ]
     toc = {"format": "jb-book", "root": "book/index", "options": {"numbered": 1}, "chapters": pages}
-    config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8"))
+    config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8")) | settings
     config["sphinx"]["config"]["stale_results_ok"] = stale_ok
     (project / "_toc.yml").write_text(yaml.safe_dump(toc))
     (project / "_config.yml").write_text(yaml.safe_dump(config))

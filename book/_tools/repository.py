@@ -48,8 +48,8 @@ class Repository:
     @classmethod
     def configured(cls, root: Path = ROOT) -> "Repository | None":
         setting = yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8")).get("repository") or {}
-        if not isinstance(setting, dict):
-            raise BookError("_config.yml: put the address under `repository:`, after `url:`")
+        if not isinstance(setting, dict) or set(setting) - {"url"}:
+            raise BookError("_config.yml: `repository:` holds one line, `url:` and the address")
         url = str(setting.get("url") or "").strip().rstrip("/")
         return cls(url) if url else None
 
@@ -61,7 +61,8 @@ class Repository:
 
     def requirement(self, extras: Iterable[str] = ()) -> str:
         names = ",".join(extras)
-        return f"slsbook{f'[{names}]' if names else ''} @ git+{self.url}"
+        url = self.url.replace("file:///", "file://localhost/")  # an older pip insists on a host
+        return f"slsbook{f'[{names}]' if names else ''} @ git+{url}"
 
     def install_cell(self, extras: list[str]) -> NotebookNode:
         modules = json.dumps(["slsbook", *(EXTRAS[extra] for extra in extras)])

@@ -15,7 +15,7 @@ from mdit_py_plugins.dollarmath import dollarmath_plugin
 from nbformat.v4 import new_markdown_cell
 
 from . import inline
-from .built import FRONT_PAGE, MATHJAX, Page, fragment, move_links, words
+from .built import FRONT_PAGE, Page, fragment, mathjax, move_links, words
 from .cache import Cache
 from .chapter import BookError, Chapter, find_page, page_paths
 from .deck import Deck, Slide
@@ -37,7 +37,7 @@ _DOCUMENT = """<!doctype html>
 <div class="reveal"><div class="slides">
 {slides}
 </div></div>
-{mathjax}<script src="../_static/mathjax/tex-chtml.js"></script>
+{mathjax}
 <script src="reveal/reveal.js"></script><script src="reveal/notes.js"></script>
 <script src="../_static/slides.js"></script></html>
 """
@@ -72,12 +72,16 @@ class _Writer:
                 sections.append(self._section(slide, opening=not sections))
             except BookError as error:
                 raise BookError(f"{deck.name}.md: {slide.title!r}: {error}") from None
-        return _DOCUMENT.format(title=escape(deck.title), slides="\n".join(sections), mathjax=MATHJAX)
+        return _DOCUMENT.format(
+            title=escape(deck.title), slides="\n".join(sections), mathjax=mathjax("../_static")
+        )
 
     def _section(self, slide: Slide, opening: bool) -> str:
         body, sources = self._html(slide.body), []
         for image in body.select("img[src^='#']"):
             url, name, element = self._target(image["src"])
+            if len(image.parent.contents) > 1 or image.parent.name != "p":
+                raise BookError(f"![]({image['src']}) must be a paragraph of its own")
             image.parent.replace_with(copy.copy(element))
             sources.append(f'<a href="{url}">{escape(name)}</a>')
         for caption in body.select("figcaption"):

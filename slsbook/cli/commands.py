@@ -25,6 +25,7 @@ from slsbook.extras.logs import inference as log_inference
 from slsbook.extras.logs.file import read_log
 from slsbook.model import validate
 from slsbook.model.progress import shown
+from slsbook.model.words import number_of
 from slsbook.simulation.examples import EXAMPLES, SIZED_EXAMPLES, example, is_example
 from slsbook.simulation.files import check_writable, printable, within
 from slsbook.simulation.run import Run
@@ -90,7 +91,7 @@ def sweep(arguments: Namespace) -> int:
         raise KeyboardInterrupt("interrupted; finished runs are kept, and the same command resumes") from None
     counts = ", ".join(f"{n} {status}" for status, n in Counter(row["status"] for row in rows).items())
     certified = sum(row["certified_from"] is not None for row in rows)
-    print(f"{len(rows)} run{'s' * (len(rows) > 1)}: {counts}; {certified} certified\nSaved {table}")
+    print(f"{number_of(len(rows), 'run')}: {counts}; {certified} certified\nSaved {table}")
     failed = [row for row in rows if row["status"] == "failed"]
     for row in failed[:5]:
         which = ", ".join(f"{key}={row[key]}" for key in (*grid, "seed"))
@@ -223,7 +224,7 @@ def _report(result: Run, out: Path | None) -> None:
     if result.steps and (limits := result.limits()) and result.certified_from is not None:
         print(f"  {limits}".replace("this design", "the last design"))
     if out:
-        print(f"Saved {result.steps} steps to {out}")
+        print(f"Saved {number_of(result.steps, 'step')} to {out}")
 
 
 def _saved(*paths: Path) -> int:

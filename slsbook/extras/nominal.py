@@ -9,6 +9,7 @@ from slsbook.errors import InputError
 from slsbook.model import validate
 from slsbook.model.response import Response
 from slsbook.model.validate import Floats, Ints
+from slsbook.model.words import number_of
 
 _MAX_ENTRIES = 200_000_000  # of any one dense array: 1.6 GB
 
@@ -20,7 +21,7 @@ def nominal_h2(A: Any, B: Any, horizon: int, radius: int | None = None) -> Respo
     ----------
     A, B : (n, n) and (n, m) dense or sparse matrix
     horizon : int
-        T. The response ends exactly after T steps.
+        The number T of steps after which the response ends exactly.
     radius : int, optional
         Column i may use only the states within this many hops of state i, and the inputs that act on them.
         Each column is then a small problem of its own.
@@ -70,7 +71,8 @@ def _columns(plant: sparse.csc_array, states: Ints, entries: Ints, own: Ints, T:
     residual = abs(unknown @ solution + known).max(axis=0)
     if residual.max() > 1e-8:
         raise InputError(
-            f"no response brings a disturbance at state {own[residual.argmax()]} to zero in {T} steps within "
+            f"no response brings a disturbance at state {own[residual.argmax()]} to zero in "
+            f"{number_of(T, 'step')} within "
             "its region; raise horizon or radius, or add inputs"
         )
     return np.vstack([identity, solution]).reshape(T, len(entries), len(own))

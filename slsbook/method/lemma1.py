@@ -26,7 +26,7 @@ def lemma1_bound(t: ArrayLike, z0: float, margin: float, eta: float, horizon: in
     z0, margin, eta : float
         z_0, λ and η, all nonnegative.
     horizon : int
-        T.
+        The length T of the window.
 
     Examples
     --------

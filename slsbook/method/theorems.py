@@ -35,7 +35,7 @@ def check_lemma1(
     margin, eta : float
         λ and η.
     horizon : int
-        T.
+        The length T of the window.
 
     Examples
     --------

@@ -13,6 +13,7 @@ from slsbook.model.network import MAX_DELAY
 from slsbook.model.record import NodeRecord, Record
 from slsbook.model.rounding import unit_near
 from slsbook.model.validate import Floats, Ints, Shape
+from slsbook.model.words import number_of
 
 
 def _over_time(name: str, value: ArrayLike, steps: int, shape: Shape) -> Floats:
@@ -120,7 +121,10 @@ class Loop:
         return Record(node_records, list(plants), *signals, node_of, self.R.shape[1], "l1", None)
 
     def __repr__(self) -> str:
-        return f"<Loop: {len(self.x)} steps, {self.x.shape[1]} states, horizon {self.R.shape[1]}>"
+        return (
+            f"<Loop: {number_of(len(self.x), 'step')}, {number_of(self.x.shape[1], 'state')}, "
+            f"horizon {self.R.shape[1]}>"
+        )
 
 
 def closed_loop(

@@ -10,6 +10,7 @@ from slsbook.model.network import NetworkSettings
 from slsbook.model.parameters import linked
 from slsbook.model.system import UncertainSystem
 from slsbook.model.validate import Ints
+from slsbook.model.words import number_of
 
 
 def with_local_inputs(
@@ -27,7 +28,8 @@ def with_local_inputs(
         table = getattr(network, key)
         if hasattr(table, "__len__") and len(table) != system.nodes:
             raise InputError(
-                f"{key} is for {len(table)} nodes, but an input drives several states, so they are merged "
+                f"{key} is for {number_of(len(table), 'node')}, "
+                "but an input drives several states, so they are merged "
                 f"into {system.nodes}: {_listed(system)}. Give {key} for those, or use algorithm = 'central'"
             )
     # The bounds were given for nodes of one state, so in either norm they bound each entry.

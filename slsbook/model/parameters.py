@@ -14,6 +14,7 @@ from slsbook.model._exact import MAX_VERTICES
 from slsbook.model.polytope import Polytope, outline
 from slsbook.model.system import KNOWN, UncertainSystem, members
 from slsbook.model.validate import Floats, Ints
+from slsbook.model.words import number_of
 
 _MAX_PRODUCT = 1_000_000
 
@@ -150,4 +151,7 @@ class ParameterSet:
         return outline(product([ends[:, None] for ends in self.bounds[pair]]))
 
     def __repr__(self) -> str:
-        return f"<ParameterSet: {self._groups.system.p} parameters in {len(self._polytopes)} groups>"
+        return (
+            f"<ParameterSet: {number_of(self._groups.system.p, 'parameter')} in "
+            f"{number_of(len(self._polytopes), 'group')}>"
+        )

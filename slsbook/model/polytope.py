@@ -47,6 +47,7 @@ class Polytope:
     Raises
     ------
     EmptyPolytopeError, UnboundedPolytopeError, TooManyVerticesError
+        If the set is empty, is unbounded, or has more than :data:`~slsbook.MAX_VERTICES` vertices.
 
     Examples
     --------

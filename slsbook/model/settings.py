@@ -11,6 +11,7 @@ from slsbook.model import validate
 from slsbook.model.bounds import NORMS
 from slsbook.model.system import UncertainSystem
 from slsbook.model.validate import Floats
+from slsbook.model.words import number_of
 
 MAX_HORIZON = 200
 """The longest response, in steps."""
@@ -114,7 +115,10 @@ class ControllerSettings:
         # The set-point of every state, with NaN where it is free.
         given = np.zeros(system.n) if self.set_point is None else self.set_point
         if len(given) > system.n:
-            raise InputError(f"set_point has {len(given)} values, but the system has {system.n} states")
+            raise InputError(
+                f"set_point has {number_of(len(given), 'value')}, "
+                f"but the system has {number_of(system.n, 'state')}"
+            )
         return np.append(given, np.full(system.n - len(given), np.nan))
 
     def cost(self, system: UncertainSystem) -> sparse.csc_array:

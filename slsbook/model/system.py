@@ -13,6 +13,7 @@ from scipy import sparse
 from slsbook.errors import InputError
 from slsbook.model import validate
 from slsbook.model.validate import Floats, Ints
+from slsbook.model.words import number_of
 
 MAX_SIZE = 100_000
 """The most states, the most inputs and the most parameters of a system."""
@@ -261,7 +262,10 @@ class UncertainSystem:
         return np.unique(pairs[pairs[:, 0] != pairs[:, 1]], axis=0)
 
     def __repr__(self) -> str:
-        return f"<UncertainSystem: {self.n} states, {self.m} inputs, {self.p} parameters, {self.nodes} nodes>"
+        return (
+            f"<UncertainSystem: {number_of(self.n, 'state')}, {number_of(self.m, 'input')}, "
+            f"{number_of(self.p, 'parameter')}, {number_of(self.nodes, 'node')}>"
+        )
 
 
 def forcing_signals(system: UncertainSystem, measured: ArrayLike | None) -> Floats:

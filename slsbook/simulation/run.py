@@ -19,6 +19,7 @@ from slsbook.model.response import Response, block_norm_sum, induced_norm
 from slsbook.model.rounding import is_contraction
 from slsbook.model.settings import ALGORITHMS
 from slsbook.model.validate import Bools, Floats
+from slsbook.model.words import number_of
 from slsbook.simulation import audit
 from slsbook.simulation.deviation import Deviation, deviation
 from slsbook.simulation.files import printable
@@ -202,7 +203,8 @@ class Run:
         scenario, strategy = self.scenario, self.scenario.controller.strategy
         method = ALGORITHMS[scenario.controller.algorithm]
         lines = [
-            f"{printable(scenario.name)}: {self.steps} steps of {method}, seed {scenario.simulation.seed}"
+            f"{printable(scenario.name)}: {number_of(self.steps, 'step')} of {method}, "
+            f"seed {scenario.simulation.seed}"
         ]
         if self.prices is not None:
             lines.append(f"controller:  ours, not the paper's; horizon {scenario.controller.horizon}")
@@ -266,7 +268,7 @@ class Run:
         return "not certified: unlimited changes of design had not died out when the run ended"
 
     def __repr__(self) -> str:
-        return f"<Run of {self.scenario.name!r}: {self.steps} steps, {self.status}>"
+        return f"<Run of {self.scenario.name!r}: {number_of(self.steps, 'step')}, {self.status}>"
 
     def _step(self, t: int) -> int:
         return validate.integer("t", t, -self.steps, self.steps - 1) % self.steps

@@ -10,6 +10,7 @@ from slsbook.errors import InputError
 from slsbook.model import validate
 from slsbook.model._exact import MAX_VERTICES
 from slsbook.model.validate import Ints
+from slsbook.model.words import number_of
 from slsbook.simulation.archive import Archive
 from slsbook.simulation.files import PathLike, atomic_write, reading
 from slsbook.simulation.history import SetHistory, stored_lengths
@@ -94,7 +95,7 @@ def _run(archive: Archive, kind_for: Callable[[Scenario], type[Run]]) -> Run:
     status = validate.choice("status", archive.read("status").tolist(), STATUSES)
     steps = _length(archive, "x", (None, n))
     if steps > planned or (status == "completed" and steps < planned):
-        raise InputError(f"it holds {steps} steps, but its scenario has {planned}")
+        raise InputError(f"it holds {number_of(steps, 'step')}, but its scenario has {planned}")
     size = sum(space.idle.size for space in scenario.spaces)
     for key, width in zip((*_ARRAYS, "designs"), (n, m, n, n, n, *[nodes] * 4, size)):
         _length(archive, key, (steps, width))

@@ -18,6 +18,7 @@ from slsbook.model.parameters import Groups, ParameterSet
 from slsbook.model.settings import ControllerSettings
 from slsbook.model.system import UncertainSystem
 from slsbook.model.validate import Floats
+from slsbook.model.words import number_of
 
 MAX_STEPS = 1_000_000
 """The longest simulation."""
@@ -76,12 +77,14 @@ class SimulationSettings:
         else:
             clean["disturbance"] = validate.array("disturbance", self.disturbance, (None, None))
             if len(self.disturbance) < self.steps:
-                raise InputError(f"disturbance has {len(self.disturbance)} rows, but steps is {self.steps}")
+                raise InputError(
+                    f"disturbance has {number_of(len(self.disturbance), 'row')}, but steps is {self.steps}"
+                )
         if self.measured is not None:
             clean["measured"] = measured = validate.array("measured", self.measured)
             validate.check_shape("measured", measured.shape, (None,) if measured.ndim < 2 else (None, None))
             if measured.ndim == 2 and len(measured) < self.steps:
-                raise InputError(f"measured has {len(measured)} rows, but steps is {self.steps}")
+                raise InputError(f"measured has {number_of(len(measured), 'row')}, but steps is {self.steps}")
         if self.input_limits is not None:
             clean["input_limits"] = validate.array("input_limits", self.input_limits, (None, 2))
             for index in np.flatnonzero(np.diff(clean["input_limits"])[:, 0] < 0):
@@ -139,7 +142,8 @@ class Scenario:
         simulation.bounds.per_state(system)
         if simulation.measured is not None and simulation.measured.shape[-1] != system.q:
             raise InputError(
-                f"measured has {simulation.measured.shape[-1]} values a step, but E has {system.q} columns"
+                f"measured has {number_of(simulation.measured.shape[-1], 'value')} a step, "
+                f"but E has {number_of(system.q, 'column')}"
             )
         if simulation.input_limits is not None:
             validate.check_shape("input_limits", simulation.input_limits.shape, (system.m, 2))

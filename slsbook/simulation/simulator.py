@@ -9,6 +9,7 @@ from tqdm import tqdm
 from slsbook.errors import InconsistentDataError, InputError, RunInterrupted
 from slsbook.method.controller import Controller
 from slsbook.model.progress import shown
+from slsbook.model.words import number_of
 from slsbook.simulation.history import SetRecorder
 from slsbook.simulation.plant import Plant
 from slsbook.simulation.run import Run
@@ -85,7 +86,7 @@ def close_loop(
         error.run = finish("inconsistent", str(error))
         raise
     except KeyboardInterrupt:
-        interrupt = RunInterrupted(f"interrupted after {len(records)} steps")
+        interrupt = RunInterrupted(f"interrupted after {number_of(len(records), 'step')}")
         interrupt.run = finish("interrupted", str(interrupt))
         raise interrupt from None
     return finish("completed")

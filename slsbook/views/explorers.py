@@ -63,7 +63,7 @@ def lemma1_explorer() -> Explorer:
 
     controls = {
         "margin": FloatSlider(0.8, min=0, max=1.2, step=0.01, description="margin λ"),
-        "eta": FloatSlider(0.5, min=0, max=2, step=0.05, description="push η"),
+        "eta": FloatSlider(0.5, min=0, max=2, step=0.05, description="forcing η"),
         "horizon": IntSlider(3, min=1, max=12, description="horizon T"),
         "z0": FloatSlider(8, min=0, max=10, step=0.5, description="start z₀"),
     }

@@ -7,7 +7,7 @@ import pytest
 sys.path.insert(0, str(Path(__file__).resolve().parents[2]))
 
 from book._tools.browser import chromium, find_chromium
-from book._tools.chapter import ROOT, Chapter
+from book._tools.chapter import SITE, Chapter
 
 SAMPLE = Path(__file__).with_name("sample.md")
 
@@ -24,12 +24,18 @@ def browser():
         yield browser
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def html():
-    folder = ROOT / "_build" / "html"
-    if not (folder / "index.html").exists():
+    if not (SITE / "index.html").exists():
         _unavailable("the book has not been built")
-    return folder
+    return SITE
+
+
+@pytest.fixture(scope="session")
+def site(html):
+    if not (html / "slsbook.pdf").exists():
+        _unavailable("`make site` has not been run")
+    return html
 
 
 @pytest.fixture

@@ -11,6 +11,9 @@ from book._tools.browser import MAX_PAGE_BYTES, PHONE, load, offline_page, page_
 from book._tools.preview import build_page
 from slsbook.views.frames import frame_slider
 
+OPENS_FOR_PRINT = """<div class="solution"><p hidden>42</p></div>
+<script>onbeforeprint = () => document.querySelector("p").hidden = false</script>"""
+
 
 def slider(values=(1, 2, 3)):
     def draw(value):
@@ -23,7 +26,8 @@ def slider(values=(1, 2, 3)):
 
 def write_page(folder, body):
     path = folder / "page.html"
-    path.write_text(f"<!doctype html><meta charset=utf-8><article>{body}</article>", encoding="utf-8")
+    style = "<style>@media print { .frame-slider input { display: none } }</style>"
+    path.write_text(f"<!doctype html><meta charset=utf-8>{style}<article>{body}</article>", encoding="utf-8")
     return path
 
 
@@ -52,6 +56,10 @@ def test_a_sound_page_passes(browser, tmp_path):
         ("broken image", "<img src='data:image/png;base64,AAAA' hidden>"),
         ("dead widget", "<script type='application/vnd.jupyter.widget-view+json'>{}</script>"),
         ("dead widget", "<div class='cell_output'><input type='range'></div>"),
+        ("printed control", "<button>Show</button>"),
+        ("printed control", "<details><summary>Show</summary></details>"),
+        ("printed solution", "<div class='solution'><p>42</p></div>"),
+        ("printed solution", OPENS_FOR_PRINT),
         ("overflow", "<p style='width:900px'>wide</p>"),
         ("overflow", "<div style='overflow:hidden'><p style='width:900px'>clipped</p></div>"),
     ],

@@ -9,6 +9,7 @@ import pytest
 
 from book._tools.__main__ import main
 from book._tools.homework import assignments
+from book._tools.repository import Repository
 
 COURSE = assignments()
 QUICK = COURSE[3]  # its tests solve no program; its questions are worth 4, 6, 5 and 5
@@ -47,6 +48,17 @@ def test_model_solutions_get_full_marks(marked):
     assert [(row["student"], row["assignment"], row["total"], row["out of"]) for row in rows] == [
         (f"s{k}", each.name, "20", "20") for k, each in enumerate(COURSE, start=2)
     ]
+
+
+def test_the_install_cell_is_neither_run_nor_held_against_a_student(marked, tmp_path):
+    notebook = solved(deceptive_gain=QUICK.cells("answer")[0].source.replace("np.linalg.solve", "solve"))
+    install = Repository((tmp_path / "absent").as_uri()).install_cell(["control"])
+    # As an editor that drops metadata leaves it. A run would end the kernel, and the student's line must run.
+    install.source = install.source.replace('"control"', "__import__('os')._exit(1)")
+    install.source += "\nfrom numpy.linalg import solve"
+    notebook.cells.insert(1, install)
+    (row,) = marked({"your-id.ipynb": notebook})
+    assert (row["total"], row["notes"]) == ("20", "")
 
 
 def test_a_blank_copy_gets_nothing_whatever_its_tests_say(marked):

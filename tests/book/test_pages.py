@@ -1,14 +1,17 @@
 """The built book, opened from disk in Chromium."""
 
+import io
 import re
 
 import nbformat
 import pytest
 from playwright.sync_api import expect
+from pypdf import PdfReader
 
 from book._tools.browser import PHONE, load, offline_page, page_problems
 from book._tools.chapter import ROOT, Chapter, chapter_paths, page_paths, tags
 from book._tools.execution import reporting_failures
+from book._tools.repository import without_install
 
 PAGES = [path.relative_to(ROOT).with_suffix(".html").as_posix() for path in page_paths()]
 
@@ -44,11 +47,26 @@ def test_the_search_icon_leaves_the_query_free(browser, html):
 def test_the_api_page_keeps_grouped_names_together(html):
     page = (html / "book" / "reference" / "api.html").read_text(encoding="utf-8")
     assert "<strong>x, w, v, delta</strong>" in page and "autosummary" in page
+    # A description that opens with "T." would be read as item 20 of a list.
+    assert "upperalpha" not in page and "Alias for field" not in page
 
 
 def test_the_papers_theorem_has_one_number(html):
     page = (html / "book" / "07-networks.html").read_text(encoding="utf-8")
     assert 'caption-number">Theorem 2 <' in page and "Theorem 7.1" not in page
+
+
+def test_paper_shows_a_sliders_value_and_only_the_solution_that_was_opened(browser, html):
+    with offline_page(browser, []) as page:
+        load(page, html / "book" / "04-lemma1.html")
+        page.get_by_role("slider").press("End")
+        value = page.locator(".frame-slider output").inner_text()
+        page.locator(".solution > .admonition-title").nth(1).click()
+        printed = " ".join(page.extract_text() for page in PdfReader(io.BytesIO(page.pdf())).pages)
+    printed = " ".join(printed.split())
+    assert "The ends are reached when all the weight" in printed
+    assert "A margin close to 1 costs twice" not in printed
+    assert f"λ {value}" in printed and "Show the" not in printed
 
 
 def test_contents_open_on_a_phone(browser, html):
@@ -81,7 +99,9 @@ def test_download_has_the_chapters_code_and_no_myst(html, path):
     nbformat.validate(notebook)
 
     def sources(notebook, kind):
-        return [cell.source for cell in notebook.cells if cell.cell_type == kind and cell.source]
+        return [
+            cell.source for cell in notebook.cells if cell.cell_type == kind and without_install(cell.source)
+        ]
 
     written = Chapter.read(path).notebook
     for cell in written.cells:

@@ -64,6 +64,7 @@ def test_a_name_from_folded_code_is_found(visible, found):
     [
         ("as in\n{doc}`02-sls`.", "as in\n{doc}`chapter 2 <02-sls>`."),
         ("So. {doc}`../10-departures` shows", "So. {doc}`Chapter 10 <../10-departures>` shows"),
+        ("a\n````md\nas in {doc}`02-sls`\n````", None),
         ("| a | {doc}`02-sls` |", None),
         ("see {doc}`this <02-sls>` and {doc}`reference/api`", None),
     ],

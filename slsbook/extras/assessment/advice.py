@@ -15,6 +15,7 @@ from slsbook.model.progress import note
 from slsbook.model.rounding import is_contraction
 from slsbook.model.settings import ControllerSettings
 from slsbook.model.validate import Floats
+from slsbook.model.words import number_of
 from slsbook.simulation.scenario import Scenario
 
 Changes = dict[str, Any]
@@ -124,7 +125,7 @@ def describe(tried: Iterable[Changes]) -> str:
     return "; ".join(
         f"{keys[0]} = {', '.join(map(str, sorted(values)))}"
         if len(keys) == 1
-        else f"{' with '.join(keys)} ({len(values)} way{'s' * (len(values) > 1)})"
+        else f"{' with '.join(keys)} ({number_of(len(values), 'way')})"
         for keys, values in kinds.items()
     )
 

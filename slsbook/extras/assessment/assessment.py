@@ -21,6 +21,7 @@ from slsbook.model.progress import note
 from slsbook.model.rounding import is_contraction
 from slsbook.model.settings import ALGORITHMS
 from slsbook.model.validate import Floats
+from slsbook.model.words import number_of
 from slsbook.simulation.files import printable
 from slsbook.simulation.scenario import Scenario
 
@@ -69,7 +70,10 @@ class Assessment:
         """A few lines on the margins and the scale, and advice if the scenario is not certified."""
         system, node = self.scenario.system, self.limiting_node
         unknown = int((system.bounds[:, 0] < system.bounds[:, 1]).sum())
-        size = f"{system.n} states, {system.m} inputs, {unknown} unknown parameters"
+        size = (
+            f"{number_of(system.n, 'state')}, {number_of(system.m, 'input')}, "
+            f"{number_of(unknown, 'unknown parameter')}"
+        )
         lines = [f"{printable(self.scenario.name)}: {size}, {ALGORITHMS[self.scenario.controller.algorithm]}"]
         if note := merging_note(system):
             lines.append(f"nodes:         {note}")

@@ -9,6 +9,7 @@ import numpy as np
 
 from slsbook.errors import InputError
 from slsbook.extras.logs.columns import CLOCKS, Names, Table, clock_rank, no_column, plain_name
+from slsbook.model.words import number_of
 from slsbook.simulation.files import check_unpacked
 
 _SIMULINK = {"xout": "x", "yout": "y", "uout": "u", "tout": "t"}
@@ -126,7 +127,10 @@ def _find(variables: list[Variable], names: Names) -> tuple[list[_Series], list[
         raise InputError("one column is named twice among the states and inputs")
     for place, series in enumerate(signals):
         if series.length not in ((rows,) if place < names.n else (rows, rows - 1)):
-            raise InputError(f"{series.name} has {series.length} values, but the log has {rows} rows")
+            raise InputError(
+                f"{series.name} has {number_of(series.length, 'value')}, "
+                f"but the log has {number_of(rows, 'row')}"
+            )
 
     used = dict.fromkeys(series.variable for series in signals)
     clocks = _clock([variable for variable in variables if variable not in used], states, rows, names.time)
@@ -170,7 +174,9 @@ def _signals(variables: list[Variable], names: Names, rows: int | None, notes: l
             notes += assumed
             return [_Series(numbered[place].name, numbered[place]) for place in places]
     raise no_column(
-        f"{letters[0]}0 or array {letters[0]} of {width} values a step", _listed(variables), option
+        f"{letters[0]}0 or array {letters[0]} of {number_of(width, 'value')} a step",
+        _listed(variables),
+        option,
     )
 
 
@@ -209,7 +215,7 @@ def _clock(variables: list[Variable], states: Variable, rows: int, given: str | 
         meant = variable.count == rows or variable.leaf not in ("T", "K", "k")
         meant &= variable.role in CLOCKS  # an `elapsed` of another length is something else
         if given or (meant and (variable.count > 1 or not variable.shape)):
-            fault = f"has {variable.count} values, but the log has {rows} rows"
+            fault = f"has {number_of(variable.count, 'value')}, but the log has {number_of(rows, 'row')}"
             fault = f"is {variable.other}, but must hold real numbers only" if variable.other else fault
             raise InputError(f'{variable.name} {fault}; name the times with --time, or none with --time ""')
     return []
@@ -237,7 +243,7 @@ def _columns(table: Variable, width: int) -> list[_Series]:
         return [_Series(table.name, table)]
     if len(extents) > 2 or width not in (table.shape[1:] if table.parts else extents):
         raise InputError(
-            f"{table.name} has shape {table.shape}, but the scenario needs {width} values a step"
+            f"{table.name} has shape {table.shape}, but the scenario needs {number_of(width, 'value')} a step"
         )
     if extents == (width, width) and not table.steps_first:
         raise InputError(

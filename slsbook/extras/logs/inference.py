@@ -17,6 +17,7 @@ from slsbook.model.progress import counted
 from slsbook.model.rounding import in_digits
 from slsbook.model.system import KNOWN, UncertainSystem
 from slsbook.model.validate import Floats, Ints
+from slsbook.model.words import number_of
 from slsbook.simulation.files import printable
 from slsbook.simulation.scenario import Scenario
 
@@ -86,7 +87,8 @@ class Inference:
         system, stated = self.scenario.system, self.scenario.simulation.disturbance_bound
         given = f"{stated.max():g}" if np.ptp(stated) == 0 else f"{stated.min():g} to {stated.max():g}"
         lines = [
-            f"{printable(self.scenario.name)}: {len(self.disturbances)} transitions, {len(self.log.x)} rows",
+            f"{printable(self.scenario.name)}: {number_of(len(self.disturbances), 'transition')}, "
+            f"{number_of(len(self.log.x), 'row')}",
             f"smallest disturbance bound that fits: {in_digits(self.smallest_bound)} (stated: {given})",
         ]
         if self.consistent:

@@ -9,6 +9,7 @@ from slsbook.errors import InputError
 from slsbook.model import validate
 from slsbook.model.lags import LaggedSystem
 from slsbook.model.validate import Floats, Ints
+from slsbook.model.words import number_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -135,11 +136,14 @@ class Log:
         gaps = self.row_numbers[1:][~self.follows]
         causes = [f"a value is missing in {list_rows(self.row_numbers[missing])}"] * bool(missing.any())
         causes += [f"there is a gap in time before {list_rows(gaps)}"] * bool(len(gaps))
-        dropped = f"dropped {len(self.follows) - len(self.transitions)} of {len(self.follows)} transitions: "
+        dropped = (
+            f"dropped {len(self.follows) - len(self.transitions)} of "
+            f"{number_of(len(self.follows), 'transition')}: "
+        )
         return [*self.notes, *[dropped + "; ".join(causes)] * bool(causes)]
 
     def __repr__(self) -> str:
-        return f"<Log: {len(self.x)} rows, {len(self.transitions)} transitions>"
+        return f"<Log: {number_of(len(self.x), 'row')}, {number_of(len(self.transitions), 'transition')}>"
 
 
 def with_lags(log: Log, system: LaggedSystem) -> Log:
@@ -162,7 +166,9 @@ def list_rows(numbers: Any, most: int = 20) -> str:
 def _acting(name: str, value: Any, rows: int) -> Floats:
     signal = _signal(name, value)
     if len(signal) not in (rows - 1, rows):
-        raise InputError(f"x has {rows} rows, so {name} must have {rows} or {rows - 1}, not {len(signal)}")
+        raise InputError(
+            f"x has {number_of(rows, 'row')}, so {name} must have {rows} or {rows - 1}, not {len(signal)}"
+        )
     return np.vstack([signal, np.full((rows - len(signal), signal.shape[1]), np.nan)])
 
 
