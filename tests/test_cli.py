@@ -121,7 +121,7 @@ def test_ctrl_c_keeps_the_steps_done(slsbook, start, option, name):
     _, errors = process.communicate(timeout=120)
     assert process.returncode == 130 and b"Traceback" not in errors
     run = load_run(name)
-    assert run.status == "interrupted" and f"after {run.steps} steps".encode() in errors
+    assert run.status == "interrupted" and f"after {run.steps} step".encode() in errors
     np.testing.assert_array_equal(run.x, simulate(small_scenario(steps=run.steps)).x)
     slsbook(f"check {name}")
 

@@ -30,13 +30,23 @@ addEventListener("load", async () => {
 
 // A link to a notebook would only show its JSON. The script beside the notebook calls saveNotebook.
 addEventListener("DOMContentLoaded", () => {
-  document.querySelector(".btn-download-notebook-button")?.addEventListener("click", (event) => {
-    event.preventDefault();
-    document.head.append(Object.assign(document.createElement("script"), { src: `${event.currentTarget.href}.js` }));
-  });
+  for (const link of document.querySelectorAll(".btn-download-notebook-button, .downloads a[download]")) {
+    link.addEventListener("click", (event) => {
+      event.preventDefault();
+      document.head.append(Object.assign(document.createElement("script"), { src: `${link.href}.js` }));
+    });
+  }
 });
 
 function saveNotebook(name, text) {
   const href = URL.createObjectURL(new Blob([text], { type: "application/x-ipynb+json" }));
   Object.assign(document.createElement("a"), { href, download: name }).click();
 }
+
+// The dark theme's pale text could not be read on paper.
+addEventListener("beforeprint", () => {
+  const { dataset } = document.documentElement;
+  const theme = dataset.theme;
+  dataset.theme = "light";
+  addEventListener("afterprint", () => (dataset.theme = theme), { once: true });
+});

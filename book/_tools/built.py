@@ -1,5 +1,6 @@
 """The book as Sphinx built it. The slides and the PDF are cut from it, so they have its numbers."""
 
+import json
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -62,6 +63,12 @@ def move_links(element: Tag, move: Callable[[str], str]) -> None:
         for link in element.select(f"{tag}[{key}]"):
             if is_local(link[key]):
                 link[key] = move(link[key])
+
+
+def offer_download(notebook: Path) -> None:
+    """For book.js: a page on disk may load a script, but may not read or download another file."""
+    call = f"saveNotebook({json.dumps(notebook.name)}, {json.dumps(notebook.read_text(encoding='utf-8'))});"
+    notebook.with_suffix(".ipynb.js").write_text(call, encoding="utf-8")
 
 
 def read_pages(site: Path) -> list[Page]:

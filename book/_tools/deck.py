@@ -61,15 +61,15 @@ class Deck:
         return sum(slide.minutes for slide in self.slides if optional or not slide.optional)
 
     def timetable(self) -> str:
-        rows = ["| Slides | Subject | Minutes | Skip if short of time |", "|---|---|--:|---|"]
+        rows = ["| Slides | Minutes | Skip if short of time |", "|---|--:|---|"]
         for section, group in groupby(enumerate(self.slides, 1), lambda pair: pair[1].section):
             slides = dict(group)
             span = "–".join(map(str, sorted({min(slides), max(slides)})))
             minutes = sum(slide.minutes for slide in slides.values())
             skipped = [f"{n}: {s.title} ({s.minutes} min)" for n, s in slides.items() if s.optional]
-            rows.append(f"| {span} | {section} | {minutes} | {'; '.join(skipped)} |")
+            rows.append(f"| {span}: {section} | {minutes} | {'; '.join(skipped)} |")
         rows.append(
-            f"| | **In all** | **{self.minutes()}** | **{self.minutes(optional=False)}** without these |"
+            f"| **In all** | **{self.minutes()}** | **{self.minutes(optional=False)}** without these |"
         )
         return "\n".join(rows)
 

@@ -4,7 +4,6 @@ MyST-NB renders the outputs. Left to execute too, it would need a kernel for eac
 """
 
 import copy
-import json
 import shutil
 from importlib.resources import files
 from pathlib import Path
@@ -19,6 +18,7 @@ from sphinx.environment import BuildEnvironment
 from sphinx.util import logging
 
 from . import api
+from .built import offer_download
 from .cache import CACHE, Cache
 from .chapter import BookError, Chapter, is_notebook, page_paths, read_notebook, tags
 from .deck import with_timetables
@@ -132,11 +132,8 @@ def _finish(app: Sphinx, error: Exception | None) -> None:
         if app.env.repository:
             extras = Chapter.read(Path(app.env.doc2path(name))).extras
             plain.cells.insert(1, app.env.repository.install_cell(extras))
-        text = nbformat.writes(plain)
-        (out / "_sources" / f"{name}.ipynb").write_text(text, encoding="utf-8")
-        # For book.js: a page on disk may load a script, but may not read or download another file.
-        call = f"saveNotebook({json.dumps(Path(name).name + '.ipynb')}, {json.dumps(text)});"
-        (out / "_sources" / f"{name}.ipynb.js").write_text(call, encoding="utf-8")
+        nbformat.write(plain, path := out / "_sources" / f"{name}.ipynb")
+        offer_download(path)
 
 
 def _copy_mathjax(target: Path) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from slsbook.views.paper import save_paper_figures
 
 from .browser import chromium
-from .built import read_pages
+from .built import offer_download, read_pages
 from .cache import Cache
 from .deck import Deck, decks
 from .homework import write_student_copies
@@ -24,7 +24,9 @@ def complete_site(site: Path, cache: Cache, repository: Repository | None) -> li
     pages, classes = read_pages(site), decks()
     written = write_slides(classes, pages, cache, site / "slides")
     save_paper_figures(site / "slides")  # the book's own are too tall for a screen
-    written += write_student_copies(site / "homework", repository)
+    for notebook in write_student_copies(site / "homework", repository):
+        offer_download(notebook)
+        written.append(notebook)
     with chromium() as browser:
         write_pdf(browser, pages, site, site / PDF)
     if repository:
@@ -47,7 +49,7 @@ def downloads(classes: list[Deck], top: str, repository: Repository | None) -> s
         slides = f'<a href="{top}slides/{deck.name}.html">{escape(deck.title)}</a>'
         rows.append(f"<tr><td>{slides}</td><td>{' · '.join(links)}</td></tr>")
     return (
-        f'<p><a href="{top}{PDF}">The whole book as a PDF</a>, with the solutions at the back.</p>'
+        f'<p><a href="{top}{PDF}">Open the PDF</a>, which has the solutions at the back.</p>'
         '<table class="table"><thead><tr><th>Slides</th><th>Homework</th></tr></thead>'
         f"<tbody>{''.join(rows)}</tbody></table>"
     )

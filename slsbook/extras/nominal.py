@@ -72,8 +72,7 @@ def _columns(plant: sparse.csc_array, states: Ints, entries: Ints, own: Ints, T:
     if residual.max() > 1e-8:
         raise InputError(
             f"no response brings a disturbance at state {own[residual.argmax()]} to zero in "
-            f"{number_of(T, 'step')} within "
-            "its region; raise horizon or radius, or add inputs"
+            f"{number_of(T, 'step')} within its region; raise horizon or radius, or add inputs"
         )
     return np.vstack([identity, solution]).reshape(T, len(entries), len(own))
 

@@ -28,9 +28,9 @@ def with_local_inputs(
         table = getattr(network, key)
         if hasattr(table, "__len__") and len(table) != system.nodes:
             raise InputError(
-                f"{key} is for {number_of(len(table), 'node')}, "
-                "but an input drives several states, so they are merged "
-                f"into {system.nodes}: {_listed(system)}. Give {key} for those, or use algorithm = 'central'"
+                f"{key} is for {number_of(len(table), 'node')}, but an input drives several states, "
+                f"so they are merged into {system.nodes}: {_listed(system)}. "
+                f"Give {key} for those, or use algorithm = 'central'"
             )
     # The bounds were given for nodes of one state, so in either norm they bound each entry.
     return system, replace(bounds, norm="linf")

@@ -69,6 +69,27 @@ def test_paper_shows_a_sliders_value_and_only_the_solution_that_was_opened(brows
     assert f"λ {value}" in printed and "Show the" not in printed
 
 
+def test_a_dark_page_prints_in_dark_ink(browser, html):
+    colour = "getComputedStyle(document.querySelector('article p')).color"
+    with offline_page(browser, []) as page:
+        load(page, html / "book" / "index.html")
+        ink = page.evaluate(colour)
+        page.emulate_media(color_scheme="dark")
+        load(page, html / "book" / "index.html")
+        page.evaluate(f"addEventListener('beforeprint', () => window.printedIn = {colour})")
+        page.pdf()
+        assert page.evaluate("printedIn") == ink != page.evaluate(colour)
+
+
+def test_the_homework_is_saved_and_not_shown(browser, site):
+    with offline_page(browser, []) as page:
+        load(page, site / "book" / "index.html")
+        with page.expect_download() as download:
+            page.get_by_role("link", name="class-2.ipynb").click()
+        assert download.value.suggested_filename == "class-2.ipynb"
+        assert download.value.path().read_bytes() == (site / "homework" / "class-2.ipynb").read_bytes()
+
+
 def test_contents_open_on_a_phone(browser, html):
     with offline_page(browser, []) as page:
         page.set_viewport_size(PHONE)

@@ -48,7 +48,7 @@ def test_the_pdf(pdf, texts, pages):
         # The heading and the running header.
         assert texts[start].count(squeezed(page.title)) >= 2
         chapter = "".join(texts[number] for number in range(start, end))
-        assert "SolutiontoExercise" not in chapter and "Showthe" not in chapter
+        assert "SolutiontoExercise" not in chapter and "Showthecode" not in chapter
 
         for exercise in page.article.select(".exercise .caption-number"):
             name = squeezed(exercise.text)

@@ -80,9 +80,9 @@ def test_a_deck_works_offline_and_every_slide_holds_its_contents(browser, site, 
 
 def test_the_timetable(read):
     assert read().timetable().splitlines()[2:] == [
-        "| 1 | Opening | 2 |  |",
-        "| 2–3 | Echoes | 7 | 2: A switch (3 min) |",
-        "| | **In all** | **9** | **6** without these |",
+        "| 1: Opening | 2 |  |",
+        "| 2–3: Echoes | 7 | 2: A switch (3 min) |",
+        "| **In all** | **9** | **6** without these |",
     ]
 
 
@@ -175,7 +175,7 @@ def test_the_keys_move_the_slider_and_a_click_on_it_does_not_trap_the_clicker(br
 
 def test_the_speakers_view_shows_the_notes_and_shares_the_slider(browser, build):
     with offline_page(browser, []) as page:
-        page.goto(build().as_uri() + "#/2")
+        page.goto(build().as_uri() + "#/1")
         page.wait_for_function("Reveal.isReady()")
         with page.expect_popup() as opening:
             page.keyboard.press("s")
