@@ -23,6 +23,14 @@ class BookError(Exception):
     """A fault in a chapter or a command. Its message is all that the user needs to see."""
 
 
+def read_source(path: Path) -> str:
+    try:
+        return path.read_text(encoding="utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = error.object[: error.start].count(b"\n") + 1
+        raise BookError(f"{path.name}:{line}: this is not UTF-8; save the file in that encoding") from None
+
+
 def read_notebook(text: str) -> NotebookNode:
     config = MdParserConfig(enable_extensions={"colon_fence", "dollarmath"})
     return read_myst_markdown_notebook(text, config, add_source_map=True)
@@ -46,7 +54,7 @@ class Chapter:
     @classmethod
     def read(cls, path: Path) -> "Chapter":
         try:
-            return cls(path, read_notebook(path.read_text(encoding="utf-8")))
+            return cls(path, read_notebook(read_source(path)))
         except MystMetadataParsingError as error:
             raise BookError(f"{path.name}: {error}") from None
 
@@ -109,7 +117,7 @@ def _is_literal(node: ast.expr) -> bool:
 
 
 def is_notebook(path: Path) -> bool:
-    return is_myst_markdown_notebook(path.read_text(encoding="utf-8"))
+    return is_myst_markdown_notebook(read_source(path))
 
 
 def chapter_paths() -> list[Path]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import groupby
 from pathlib import Path
 
-from .chapter import BOOK, BookError
+from .chapter import BOOK, BookError, read_source
 
-_HEADING = re.compile(r"^(#{1,3}) (.*)\n", re.MULTILINE)
+_HEADING = re.compile(r"^(#{1,3})[ \N{NO-BREAK SPACE}](.*)\n", re.MULTILINE)
 _TIMED = re.compile(r"(?P<title>.+) \| (?P<minutes>[1-9]\d*) min(?P<optional>, optional)?")
 _TIMETABLE = re.compile(r"^% timetable: (\S+)$", re.MULTILINE)
 
@@ -31,7 +31,7 @@ class Deck:
 
     @classmethod
     def read(cls, path: Path) -> "Deck":
-        before, *pieces = _HEADING.split(path.read_text(encoding="utf-8-sig"))
+        before, *pieces = _HEADING.split(read_source(path))
         if before.strip() or pieces[:1] != ["#"]:
             raise BookError(f"{path.name} must open with `# Title | 2 min`")
         slides, section = [], "Opening"
@@ -42,7 +42,7 @@ class Deck:
                     raise BookError(f"{where} names a section, so its text would be on no slide")
                 section = heading.strip()
                 continue
-            if not (timed := _TIMED.fullmatch(heading.strip())):
+            if not (timed := _TIMED.fullmatch(" ".join(heading.split()))):
                 raise BookError(f"{where} must end with its time, as `| 3 min` or `| 3 min, optional`")
             body, _, notes = text.partition("\nNotes:")
             if not notes.strip():

@@ -14,7 +14,7 @@ import yaml
 from nbformat import NotebookNode
 from nbformat.v4 import new_code_cell
 
-from .chapter import EXTRAS, ROOT, BookError
+from .chapter import EXTRAS, ROOT, BookError, read_source
 
 # Colab and Binder read from a repository, so the workflow pushes the site's notebooks to this branch.
 BRANCH = "published-notebooks"
@@ -47,7 +47,13 @@ class Repository:
 
     @classmethod
     def configured(cls, root: Path = ROOT) -> "Repository | None":
-        setting = yaml.safe_load((root / "_config.yml").read_text(encoding="utf-8")).get("repository") or {}
+        try:
+            config = yaml.safe_load(read_source(root / "_config.yml"))
+        except yaml.YAMLError as error:
+            raise BookError(f"_config.yml is not YAML: {error}") from None
+        if not isinstance(config, dict):
+            raise BookError("_config.yml holds no settings")
+        setting = config.get("repository") or {}
         if not isinstance(setting, dict) or set(setting) - {"url"}:
             raise BookError("_config.yml: `repository:` holds one line, `url:` and the address")
         url = str(setting.get("url") or "").strip().rstrip("/")

@@ -121,6 +121,20 @@ def test_a_bad_setting_is_refused(tmp_path, setting):
 
 
 @pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (b"", "holds no settings"),
+        (b"repository:\n\turl: x", "is not YAML"),
+        ("repository:\ntitle: Café".encode("cp1252"), ":2: this is not UTF-8"),
+    ],
+)
+def test_an_unreadable_configuration_is_named(tmp_path, content, message):
+    (tmp_path / "_config.yml").write_bytes(content)
+    with pytest.raises(BookError, match=f"_config.yml.*{message}"):
+        Repository.configured(tmp_path)
+
+
+@pytest.mark.parametrize(
     ("url", "buttons"),
     [
         ("", []),
