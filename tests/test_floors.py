@@ -9,6 +9,7 @@ import venv
 from pathlib import Path
 
 import pytest
+from package_source import copy_source
 from packaging.requirements import Requirement
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -69,10 +70,7 @@ def test_the_floors_work(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout + done.stderr
 
-    # setuptools leaves build/ and an egg-info beside its sources, so it gets a copy.
-    shutil.copytree(ROOT / "slsbook", source / "slsbook", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy(ROOT / name, source)
+    copy_source(source)
     venv.create(clean, symlinks=os.name != "nt")
     try:
         floors = map(floor, REQUIRED + OPTIONAL)

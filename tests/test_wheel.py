@@ -8,6 +8,7 @@ import venv
 from pathlib import Path
 
 import numpy as np
+from package_source import copy_source
 from PIL import Image
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -31,10 +32,7 @@ def test_a_wheel_runs_the_papers_example_and_draws_its_figures(tmp_path):
         assert done.returncode == 0, done.stdout + done.stderr
         return done.stdout
 
-    # setuptools leaves build/ and an egg-info beside its sources, so it gets a copy.
-    shutil.copytree(ROOT / "slsbook", source / "slsbook", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy(ROOT / name, source)
+    copy_source(source)
     work.mkdir()
     run(sys.executable, "-m", "pip", "wheel", "--no-deps", "--wheel-dir", tmp_path, source)
     shutil.rmtree(source)

@@ -14,6 +14,7 @@ from urllib.parse import unquote, urldefrag
 import nbformat
 import pytest
 import yaml
+from package_source import copy_source
 
 from book._tools.browser import page_problems
 from book._tools.built import fragment, is_local
@@ -185,9 +186,7 @@ def test_the_install_cell_does_nothing_where_all_is_present(tmp_path):
 def test_the_install_cell_brings_a_bare_python_to_run_a_chapter(html, tmp_path, monkeypatch):
     """Needs a package index."""
     source, bare = tmp_path / "source", tmp_path / "bare"
-    shutil.copytree(ROOT / "slsbook", source / "slsbook", ignore=shutil.ignore_patterns("__pycache__"))
-    for name in ("pyproject.toml", "README.md"):
-        shutil.copy(ROOT / name, source)
+    copy_source(source)
     for command in (["init"], ["add", "."], ["commit", "--message", "All"]):
         git(*command, cwd=source)
 
