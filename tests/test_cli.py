@@ -121,7 +121,8 @@ def test_ctrl_c_keeps_the_steps_done(slsbook, start, option, name):
     _, errors = process.communicate(timeout=120)
     assert process.returncode == 130 and b"Traceback" not in errors
     run = load_run(name)
-    assert run.status == "interrupted" and f"after {run.steps} step".encode() in errors
+    steps = "1 step" if run.steps == 1 else f"{run.steps} steps"
+    assert run.status == "interrupted" and re.search(rf"after {steps}\b".encode(), errors)
     np.testing.assert_array_equal(run.x, simulate(small_scenario(steps=run.steps)).x)
     slsbook(f"check {name}")
 
