@@ -1,9 +1,9 @@
 // The up and down arrows move a slide's slider. The other keys, and a clicker, always turn the page.
 const slider = () => Reveal.getCurrentSlide().querySelector("input[type=range]");
 
-function moveSlider(value) {
+function moveSlider(value, bubbles = true) {
   slider().value = value;
-  slider().dispatchEvent(new Event("input", { bubbles: true }));
+  slider().dispatchEvent(new Event("input", { bubbles }));
 }
 
 const step = (by) => () => slider() && moveSlider(Number(slider().value) + by);
@@ -12,16 +12,13 @@ addEventListener("pointerup", () => setTimeout(() => slider()?.blur()));
 // The speaker's view holds a second copy of the deck. Each copy follows the other's slider.
 const audience = window.parent !== window && window.parent.opener;
 let speaker = null;
-let following = false;
 addEventListener("input", ({ target }) => {
-  if (!following) (audience || speaker)?.postMessage({ slider: target.value }, "*");
+  (audience || speaker)?.postMessage({ slider: target.value }, "*");
 });
 addEventListener("message", ({ data, source }) => {
   if (data?.speaker) speaker = source;
-  if (data?.slider === undefined || !slider()) return;
-  following = true;
-  moveSlider(data.slider);
-  following = false;
+  // A move that does not bubble is not sent back.
+  if (data?.slider !== undefined && slider()) moveSlider(data.slider, false);
 });
 
 Reveal.initialize({

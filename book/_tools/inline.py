@@ -13,18 +13,18 @@ from nbformat import NotebookNode
 _ROLE = re.compile(r"\{eval\}`([^`]+)`")
 
 
+def with_values(text: str, value_of: Callable[[str], str]) -> str:
+    return _ROLE.sub(lambda match: value_of(match[1].replace("\n", " ").strip()), text)
+
+
 def replace_fields(cell: NotebookNode, value_of: Callable[[str], str]) -> None:
     """Replace each role in a cell's prose, caption and alt text."""
-
-    def replace(text: str) -> str:
-        return _ROLE.sub(lambda match: value_of(match[1].replace("\n", " ").strip()), text)
-
     if cell.cell_type == "markdown":
-        cell.source = replace(cell.source)
+        cell.source = with_values(cell.source, value_of)
     options = cell.metadata.get("mystnb", {})
     for group, key in (("figure", "caption"), ("image", "alt")):
         if key in options.get(group, {}):
-            options[group][key] = replace(options[group][key])
+            options[group][key] = with_values(options[group][key], value_of)
 
 
 def fields(cell: NotebookNode) -> list[str]:

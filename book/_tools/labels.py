@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pybtex.database import parse_file
 
-from .chapter import BOOK, Chapter, figure_options
+from .chapter import BOOK, Chapter, figure_options, read_source
 
 _NUMBERED = re.compile(
     r"^[`:]{3,}\{(?:prf:)?(?P<kind>[a-z-]+)\}(?P<title>.*)\n(?P<options>(?::[\w-]+:.*\n)*)"
@@ -52,7 +52,7 @@ def label_names(paths: Iterable[Path]) -> dict[str, str]:
     """For example {"fig-chain": "Fig. 1.2", "eq-plant": "(1.1)", "01-problem": "The problem"}."""
     names = _citation_names()
     for path in paths:
-        text = path.read_text(encoding="utf-8")
+        text = read_source(path)
         title = re.search(r"^# (.*)", text, re.MULTILINE)
         names[path.stem] = title[1] if title else path.stem
         names.update(_SECTION.findall(text))

@@ -13,7 +13,7 @@ from PIL import Image
 from playwright.sync_api import Browser
 
 from .browser import DESKTOP, PHONE, chromium, load, offline_page, page_problems, unfold
-from .chapter import BOOK, ROOT, BookError, Chapter, is_notebook, page_paths
+from .chapter import BOOK, ROOT, BookError, Chapter, is_notebook, page_paths, read_source
 from .kernel import without_colour
 from .labels import label_names
 from .lint import lint_problems
@@ -62,7 +62,7 @@ def build_page(path: Path, out: Path, stale_ok: bool = False, **settings: Any) -
         if page != "book/index"
     ]
     toc = {"format": "jb-book", "root": "book/index", "options": {"numbered": 1}, "chapters": pages}
-    config = yaml.safe_load((ROOT / "_config.yml").read_text(encoding="utf-8")) | settings
+    config = yaml.safe_load(read_source(ROOT / "_config.yml")) | settings
     config["sphinx"]["config"]["stale_results_ok"] = stale_ok
     (project / "_toc.yml").write_text(yaml.safe_dump(toc))
     (project / "_config.yml").write_text(yaml.safe_dump(config))

@@ -12,13 +12,13 @@ from pathlib import Path
 from bs4 import Tag
 from markdown_it import MarkdownIt
 from mdit_py_plugins.dollarmath import dollarmath_plugin
-from nbformat.v4 import new_markdown_cell
 
 from . import inline
 from .built import FRONT_PAGE, Page, fragment, mathjax, move_links, words
 from .cache import Cache
 from .chapter import BookError, Chapter, find_page, page_paths
 from .deck import Deck, Slide
+from .execution import Result
 from .labels import label_names
 
 _REVEAL_PARTS = ("LICENSE", "dist/reveal.css", "dist/reveal.js", "plugin/notes/notes.js")
@@ -59,6 +59,7 @@ def write_slides(decks: list[Deck], pages: list[Page], cache: Cache, out: Path) 
 class _Writer:
     def __init__(self, pages: list[Page], cache: Cache) -> None:
         self._cache, self._names, self._book = cache, label_names(page_paths()), pages[0].title
+        self._results: dict[Path, Result] = {}
         self._targets = {
             element["id"].removeprefix("equation-"): (f"{page.path}#{element['id']}", element)
             for page in pages
@@ -107,9 +108,7 @@ class _Writer:
         return str(section)
 
     def _html(self, markdown: str) -> Tag:
-        cell = new_markdown_cell(markdown)
-        inline.replace_fields(cell, self._value)
-        html = fragment(_MARKDOWN.render(cell.source))
+        html = fragment(_MARKDOWN.render(inline.with_values(markdown, self._value)))
         for link in html.select("a[href^='#']"):
             link["href"], name, _ = self._target(link["href"])
             link.string = words(link) or name
@@ -125,10 +124,15 @@ class _Writer:
     def _value(self, field: str) -> str:
         """`9: run.peak_state:.2f` is what that field shows in chapter 9."""
         number, _, expression = (part.strip() for part in field.partition(":"))
-        chapter = Chapter.read(find_page(number))
-        if (result := self._cache.lookup(chapter)) is None:
-            raise BookError(f"{chapter.name} has changed since the book was built; run `make book`")
-        values = {found[expression] for found in result["values"].values() if expression in found}
+        path = find_page(number)
+        values = {found[expression] for found in self._result(path)["values"].values() if expression in found}
         if len(values) != 1:
-            raise BookError(f"{chapter.name} shows {len(values)} values of `{expression}`, and must show one")
+            raise BookError(f"{path.stem} shows {len(values)} values of `{expression}`, and must show one")
         return values.pop()
+
+    def _result(self, path: Path) -> Result:
+        if path not in self._results:
+            if (result := self._cache.lookup(Chapter.read(path))) is None:
+                raise BookError(f"{path.stem} has changed since the book was built; run `make book`")
+            self._results[path] = result
+        return self._results[path]

@@ -45,9 +45,10 @@ def bound_volume(pages: list[Page], site: Path) -> str:
             page.article.insert(0, fragment(f'<p class="part">{escape(page.part)}</p>'))
         page.article["style"], part = f"page: p{index}", page.part
         articles.append(str(page.article))
+    static = (site / "_static").resolve().as_uri()
     return _DOCUMENT.format(
         title=escape(title),
-        static=(static := (site / "_static").resolve().as_uri()),
+        static=static,
         headers="\n".join(headers),
         mathjax=mathjax(static),
         body="\n".join(articles),
